@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.common import FORMULA, peak_bytes, print_targets, seconds, target, trial, versus
 from rankcov import KernelANCOVA, RankANCOVA, RankANCOVAResults, joint_test
-from rankcov._results.one_way import pair_data
+from rankcov._estimates import pair_effects
 
 
 def fit(df: pd.DataFrame, formula: str = FORMULA) -> RankANCOVAResults:
@@ -25,7 +25,7 @@ def effect_rows() -> Iterator[list[str]]:
 
     res = fit(trial(2000, 100))
     (ours,) = seconds(res.effect_sizes, repeats=2)
-    with mock.patch.object(pair_data, "_MIN_BATCHED_PAIRS", np.inf):
+    with mock.patch.object(pair_effects, "_MIN_BATCHED_PAIRS", np.inf):
         (singly,) = seconds(res.effect_sizes, repeats=0)
     name = "Its speed-up on one pair at a time, 100 groups of 20"
     yield target(name, versus(ours, singly), singly / ours, 3, at_least=True)

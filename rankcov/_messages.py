@@ -76,6 +76,11 @@ def join(words: Sequence[str], last: str = "and") -> str:
     return f"{', '.join(words[:-1])} {last} {words[-1]}"
 
 
+def first_few(words: Sequence[str], most: int = MAX_CHOICES) -> str:
+    """The first few words, joined, with a count of the others."""
+    return join([*words[:most], f"{len(words) - most:,} more"] if len(words) > most else words)
+
+
 def some(values: Iterable[object], most: int = 5) -> str:
     """The first few values, quoted, with a count of the others."""
     values = list(values)

@@ -10,6 +10,7 @@ from rankcov._messages import join, quote, warn
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
 
+USUAL_ALPHA = 0.05
 # Above this, an alpha is probably a confidence level.
 _LARGEST_LIKELY_ALPHA = 0.5
 

@@ -14,7 +14,7 @@ from rankcov._core.partition import Partition
 from rankcov._core.permutation.relabelling import Relabelling
 from rankcov._core.permutation.workers import Workers
 from rankcov._core.score_test import Layout
-from rankcov._results.permuting import relabelling_test
+from rankcov._estimates.resampling import relabelling_test
 from rankcov.exceptions import DataError, RankcovWarning
 from tests.samples import close, ignore_warnings, trial
 

@@ -7,10 +7,13 @@ from pathlib import Path
 import pytest
 
 import rankcov
+from rankcov._reports.presenter import Presenter
+from tests.samples import every_model, fit, ignore_warnings, trial
 
 ROOT = Path(rankcov.__file__).parent
 BASE = {
     "_version",
+    "_formats",
     "_habits",
     "_threads",
     "_types",
@@ -21,6 +24,12 @@ BASE = {
     "exceptions",
 }
 LOWER = {"_design", "_core", "_display"}
+# The rooms above those, each with the others that it may import.
+SHARED = {
+    "_estimates": {"_design", "_core"},
+    "_reports": LOWER | {"_estimates"},
+    "_results": LOWER | {"_estimates", "_reports"},
+}
 MODELS = {"_ancova", "_factorial", "_kernel", "_weighted", "_classical", "_outcomes", "_power"}
 PUBLIC = {"__init__", "classical", "power", "datasets"}
 
@@ -53,11 +62,11 @@ def layer(module):
 
 def allowed_below(name):
     if name in PUBLIC:
-        return BASE | LOWER | MODELS | PUBLIC | {"_results"}
+        return BASE | LOWER | SHARED.keys() | MODELS | PUBLIC
     if name in MODELS:
-        return BASE | LOWER | {"_results"}
-    if name == "_results":
-        return BASE | LOWER
+        return BASE | LOWER | SHARED.keys()
+    if name in SHARED:
+        return BASE | SHARED[name]
     assert name in BASE | LOWER, f"Give {name} its place among the layers."
     return BASE
 
@@ -67,6 +76,47 @@ def test_layers_import_only_downwards(name):
     imported = {target for module in TREES if layer(module) == name for target in imports(module)}
     assert {layer(target) for target in imported & TREES.keys()} <= allowed_below(name) | {name}
     assert name != "_core" or not any(target.startswith("pandas") for target in imported)
+
+
+def test_the_shared_rooms_are_flat_and_results_is_small():
+    for name in SHARED:
+        assert not list((ROOT / name).glob("*/*.py"))
+    assert len(list((ROOT / "_results").glob("*.py"))) <= 8
+
+
+def test_reports_take_only_records_from_the_core_and_nothing_from_scipy():
+    records = {"Balance", "ChiSquareTest", "FTest", "Partition"}
+    for module in (module for module in TREES if layer(module) == "_reports"):
+        assert not [name for name in imports(module) if name.startswith(("scipy", "statsmodels"))]
+        for node in nodes(module, ast.ImportFrom):
+            if node.module.startswith("rankcov._core"):
+                assert {alias.name for alias in node.names} <= records, module
+
+
+def test_a_models_numbers_import_no_wording():
+    numbers = ("fit", "frames", "diagnostics", "effects", "estimates", "_screen", "_tests")
+    for module in (module for module in TREES if module.endswith(numbers)):
+        rooms = set(map(layer, imports(module) & TREES.keys()))
+        assert not rooms & {"_reports", "_display"}, module
+
+
+@ignore_warnings
+def test_no_number_needs_a_presenter(monkeypatch):
+    monkeypatch.setattr(Presenter, "__init__", lambda *_, **__: pytest.fail("It made a presenter."))
+    results = every_model()
+    results["pooled"] = rankcov.pool([fit(trial(seed=seed)) for seed in range(2)])
+    results["joint"] = rankcov.joint_test(["y", "x2"], "g + x1", trial())
+    results["conover_iman"] = rankcov.classical.conover_iman("y ~ g + x1", trial())
+    asked = set()
+    for res in results.values():
+        for name in (name for name in dir(res) if not name.startswith("_")):
+            member = getattr(res, name)
+            if name in ("describe", "pairwise", "effect_sizes", "relative_effects"):
+                assert len(member())
+                asked.add(name)
+    assert len(asked) == 4
+    with pytest.raises(pytest.fail.Exception):
+        results["ancova"].report()
 
 
 def test_no_files_import_each_other_in_a_circle():

@@ -4,9 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import special
 
 from rankcov._ancova.fit import AncovaFit
+from rankcov._core.contrasts import FTest
 from rankcov._core.matrices import dense, indicator, inverse_root, root_rank
 from rankcov._core.regression import Regression
 from rankcov._tolerances import CANCELLATION
@@ -16,13 +16,6 @@ from rankcov.exceptions import DataError
 # With strata, the terms of the groups are held as a full matrix.
 _MAX_ENTRIES = 2**25
 _MAX_TERMS = 2_000
-
-
-class FTest(NamedTuple):
-    df: int
-    fvalue: float
-    pvalue: float
-    df_denom: int
 
 
 class _LeastSquares(NamedTuple):
@@ -54,8 +47,8 @@ def covariate_tests(fit: AncovaFit) -> list[FTest]:
 
 def covariate_frame(fit: AncovaFit) -> pd.DataFrame:
     names = [covariate.name for covariate in fit.design.covariates]
-    table = pd.DataFrame(covariate_tests(fit), index=names, columns=list(FTest._fields))
-    return table[["df", "fvalue", "pvalue"]]
+    rows = [(test.df_num, test.fvalue, test.pvalue) for test in covariate_tests(fit)]
+    return pd.DataFrame(rows, index=names, columns=["df", "fvalue", "pvalue"])
 
 
 def equal_slopes(fit: AncovaFit) -> FTest | None:
@@ -80,12 +73,12 @@ def _compare(fit: AncovaFit, small: _LeastSquares, large: _LeastSquares) -> FTes
     df_denom = fit.design.nobs - large.n_parameters
     total_squares = float(fit.response_scores @ fit.response_scores)
     if df < 1 or df_denom < 1 or small.residual_squares <= CANCELLATION * total_squares:
-        return FTest(max(df, 0), np.nan, np.nan, df_denom)
+        return FTest(np.nan, max(df, 0), df_denom, np.nan)
     fvalue = np.inf
     if large.residual_squares > CANCELLATION * small.residual_squares:
         gain = max(small.residual_squares - large.residual_squares, 0)
         fvalue = gain / df / (large.residual_squares / df_denom)
-    return FTest(df, fvalue, float(special.fdtrc(df, df_denom, fvalue)), df_denom)
+    return FTest.of(fvalue, df, df_denom)
 
 
 def _parallel(fit: AncovaFit, matrix: Any) -> _LeastSquares:

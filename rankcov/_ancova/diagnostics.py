@@ -10,8 +10,8 @@ from rankcov._ancova.covariate_tests import equal_slopes
 from rankcov._ancova.fit import AncovaFit
 from rankcov._ancova.survival import censoring_test
 from rankcov._core.score_test import ChiSquareTest
-from rankcov._results.cautions import ADVICE_LEVEL, IMBALANCE_LEVEL
-from rankcov._results.one_way.fit import size_advice
+from rankcov._estimates.cautions import ADVICE_LEVEL, IMBALANCE_LEVEL
+from rankcov._estimates.one_way import size_advice
 
 
 class _Check(NamedTuple):
@@ -71,4 +71,4 @@ def _slope_check(fit: AncovaFit) -> _Check:
         )
     else:
         advice = "No sign that the slopes differ between groups."
-    return _Check(name, advice, statistic=test.fvalue, df=test.df, pvalue=test.pvalue)
+    return _Check(name, advice, statistic=test.fvalue, df=test.df_num, pvalue=test.pvalue)

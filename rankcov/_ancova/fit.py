@@ -1,19 +1,33 @@
 """Fitting a rank ANCOVA, and the record of that fit."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import Literal, TypeAlias
 
+import numpy as np
+import pandas as pd
+
+from rankcov._ancova.scores import score_design
 from rankcov._ancova.survival import censoring_cautions
+from rankcov._core.multiplicity import adjust_pvalues, check_adjustment
+from rankcov._core.progress import progress_bar
 from rankcov._core.regression import Regression
 from rankcov._core.score_test import Layout, ScoreTest, score_test
 from rankcov._design.design import Design, Variable, combine
-from rankcov._messages import some
-from rankcov._results.cautions import exact_fit, imbalance, redundancy
-from rankcov._results.one_way import scoring
-from rankcov._results.one_way.fit import ScoreFit, compare_groups
-from rankcov._types import FloatArray
+from rankcov._estimates import scoring
+from rankcov._estimates.cautions import exact_fit, imbalance, redundancy
+from rankcov._estimates.effects import Wanted
+from rankcov._estimates.fit import EffectKind, Moments
+from rankcov._estimates.one_way import ScoreFit, as_matrix, compare_groups
+from rankcov._estimates.pair_effects import pair_effects
+from rankcov._estimates.pairs import Pairs
+from rankcov._messages import collect_warnings, some, warn
+from rankcov._types import FloatArray, IntArray
+from rankcov.exceptions import DataError
 
 SlopeKind: TypeAlias = Literal["common", "separate", "fixed"]
+
+_PAIR_COLUMNS = ["meandiff", "se", "t", "df", "pvalue"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,6 +81,57 @@ class AncovaFit(ScoreFit):
     def covariates(self) -> scoring.Covariates:
         return scoring.Covariates.of(self.design.covariates, self.scores[1:], self.layout.strata)
 
+    @property
+    def options(self) -> object:
+        return scoring.other_scores(self.design, self.rule_names), self.slope_kind
+
+    @property
+    def effect_kind(self) -> EffectKind:
+        return "probability"
+
+    def effect_sizes(self, control: Hashable | None, wanted: Wanted) -> pd.DataFrame:
+        pairs = Pairs.of([self.group], control)
+        return pair_effects(
+            self.design, self.layout, pairs, wanted, common_slope=self.shares_slopes
+        )
+
+    def moments(self) -> Moments:
+        effects, covariance = self.group_effects()
+        return Moments(effects, as_matrix(covariance), self.df_denom)
+
+    def reranked_pairs(self, control: Hashable | None, adjust: str | None) -> pd.DataFrame:
+        """Each pair fitted on its own rows."""
+        if adjust in ("tukey", "dunnett"):
+            raise DataError(
+                f'adjust="{adjust}" needs one ranking of all groups. With rerank=True, use "holm".'
+            )
+        check_adjustment(adjust, ())
+        if "custom" in self.rule_names:
+            raise DataError(
+                "Results do not keep a function of scores, so they cannot rerank. Fit each pair "
+                "with subset=."
+            )
+        pairs = Pairs.of([self.group], control)
+        members = self.layout.groups.members()
+        tests = np.full((len(pairs.first), len(_PAIR_COLUMNS)), np.nan)
+        # Each distinct warning, with the pairs that gave it.
+        troubles: dict[str, list[int]] = {}
+        with progress_bar(len(tests), "pairs", progress=None) as advance:
+            for k, (first, second) in enumerate(zip(pairs.first, pairs.second, strict=True)):
+                rows = np.concatenate([members[first], members[second]])
+                with collect_warnings() as cautions:
+                    try:
+                        tests[k] = _test_pair(self, rows, control=self.group.levels[first])
+                    except DataError as error:
+                        cautions.append(f"There is no test, so the row is NaN. {error}")
+                for caution in cautions:
+                    troubles.setdefault(caution, []).append(k)
+                advance(1)
+        for caution, positions in troubles.items():
+            warn(f"For {pairs.name(np.isin(np.arange(len(tests)), positions))}: {caution}")
+        table = pairs.frame(**dict(zip(_PAIR_COLUMNS, tests.T, strict=True)))
+        return table.assign(pvalue_adj=adjust_pvalues(tests[:, -1], adjust))
+
 
 def fit_ancova(
     design: Design,
@@ -105,7 +170,7 @@ def fit_ancova(
     test, cautions = compare_groups(z_scores, design, layout)
     if fixed_slopes is None:
         within = " within strata" if design.blocks else ""
-        cautions += redundancy(covariates.redundant(regression.kept), within)
+        cautions += redundancy(design.covariates, regression.kept, within)
     if not regression.common:
         cautions += _spent_strata(design, layout, response, z_scores)
     balance = finish_balance()
@@ -137,3 +202,23 @@ def _spent_strata(
         f"strata of {strata.name!r} ({some(strata.levels[spent], 3)}), so those carry no "
         "information. Use fit(common_slope=True)."
     ]
+
+
+def _test_pair(fit: AncovaFit, rows: IntArray, control: Hashable) -> list[float]:
+    design = fit.design.rows(rows)
+    layout = scoring.layout_of(design)
+    is_fixed = fit.slope_kind == "fixed"
+    if is_fixed and scoring.column_names(design.covariates) != scoring.column_names(
+        fit.design.covariates
+    ):
+        raise DataError("The pair lacks some levels of a covariate whose slopes were fixed.")
+    own = fit_ancova(
+        design,
+        layout,
+        score_design(design, fit.rule_names, layout.strata),
+        rule_names=fit.rule_names,
+        fixed_slopes=fit.slopes if is_fixed else None,
+        common_slope=fit.slope_kind == "common",
+    )
+    warn(*(caution for caution in own.cautions if caution not in fit.cautions))
+    return list(own.pairwise(control, None)[_PAIR_COLUMNS].to_numpy(float)[0])

@@ -10,8 +10,8 @@ from rankcov._core.matrices import dense
 from rankcov._core.partition import Partition
 from rankcov._core.scores import midranks
 from rankcov._design.design import Variable, combine
-from rankcov._results.frames import data_columns, named_frame
-from rankcov._results.one_way.scoring import column_names
+from rankcov._estimates.descriptions import data_columns, group_means, named_frame
+from rankcov._estimates.scoring import column_names
 
 
 def slopes(fit: AncovaFit) -> "pd.Series[float]":
@@ -35,16 +35,14 @@ def covariate_ranks(fit: AncovaFit) -> pd.DataFrame:
     return pd.DataFrame(matrix.T, index=fit.design.index.copy(), columns=names, copy=True)
 
 
-def mean_and_median(variable: Variable, groups: Partition) -> tuple[Any, Any]:
+def _mean_and_median(variable: Variable, groups: Partition) -> tuple[Any, Any]:
     """By group. Categories have no mean, and their median is the lower of the middle two."""
     if variable.kind == "time" and variable.levels.dtype.kind in "mM":
         times = pd.Series(variable.values()).groupby(groups.codes)
         return times.mean().array, times.median().array
     if variable.kind == "number" or variable.levels.dtype.kind in "bmM":
-        numbers = variable.numbers()
-        with np.errstate(invalid="ignore"):  # Infinities of both signs have no mean.
-            means = groups.means(numbers)
-        return means, pd.Series(numbers).groupby(groups.codes).median().array
+        medians = pd.Series(variable.numbers()).groupby(groups.codes).median()
+        return group_means(variable, groups), medians.array
     middle = pd.Series(variable.codes).groupby(groups.codes).quantile(0.5, interpolation="lower")
     return np.full(groups.count, np.nan), variable.levels[middle.to_numpy(dtype=int)].array
 
@@ -60,13 +58,13 @@ def group_summary(fit: AncovaFit) -> pd.DataFrame:
     if fit.design.parts:
         columns.append(("mean_score", groups.means(fit.response_scores)))
     for variable in _with_values(fit):
-        mean, median = mean_and_median(variable, groups)
+        mean, median = _mean_and_median(variable, groups)
         columns += [
             (f"{variable.name}_mean", mean),
             (f"{variable.name}_median", median),
-            (f"{variable.name}_mean_rank", groups.means(midranks(variable.codes))),
+            (f"{variable.name}_mean_rank", fit.mean_ranks(variable)),
         ]
-    columns.append(("mean_z", groups.means(fit.z_scores)))
+    columns.append(("mean_z", fit.z_means))
     return named_frame(columns, index=fit.group.levels.rename(fit.group.name))
 
 

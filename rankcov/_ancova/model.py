@@ -11,15 +11,15 @@ from numpy.typing import ArrayLike
 
 from rankcov._ancova.fit import fit_ancova
 from rankcov._ancova.results import RankANCOVAResults
-from rankcov._ancova.scores import choose_rules, score_design
+from rankcov._ancova.scores import design_rules, score_design
 from rankcov._design import oneway
 from rankcov._design.composite import Hierarchy, Surv
 from rankcov._design.design import Design
 from rankcov._design.terms import caller_namespace, read_terms
+from rankcov._estimates import scoring
 from rankcov._habits import explains_keywords
 from rankcov._messages import count, some, warn
 from rankcov._options import check_choice
-from rankcov._results.one_way import scoring
 from rankcov._types import CensoredScores, FloatArray, Missing, Scores
 from rankcov.exceptions import DataError
 
@@ -142,10 +142,10 @@ class RankANCOVA:
         return model
 
     def _prepare(self, design: Design, scores: Scores | CensoredScores) -> None:
-        rules = choose_rules(design, scores)
+        rules = design_rules(design, scores)
         self._design = design
         self._layout = scoring.layout_of(design)
-        self._rule_names = tuple("custom" if callable(rule) else rule for rule in rules)
+        self._rule_names = scoring.name_rules(rules)
         self._scores = score_design(design, rules, self._layout.strata)
         warn(*design.cautions)
 

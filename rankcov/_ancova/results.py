@@ -9,24 +9,27 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from rankcov._ancova import covariate_tests, diagnostics, frames, plots, wins
-from rankcov._ancova.composite_plots import plot_composite
 from rankcov._ancova.composite_tables import presenter_for
 from rankcov._ancova.fit import AncovaFit
-from rankcov._ancova.rerank import reranked_pairs
 from rankcov._ancova.survival import logrank_test
 from rankcov._ancova.trend import TrendResult, trend_test
 from rankcov._core.score_test import ChiSquareTest, ScoreTest, chi_square_test
+from rankcov._estimates.effects import Wanted
+from rankcov._estimates.pairs import Pairs
 from rankcov._habits import explains_keywords
 from rankcov._options import check_between, check_choice
-from rankcov._results.base import presenter_of
-from rankcov._results.effect_sizes import Wanted
-from rankcov._results.frames import annotated, by_row, keeping_warnings
-from rankcov._results.one_way import pairwise
-from rankcov._results.one_way.results import ScoreResults
-from rankcov._results.pairs import Pairs
-from rankcov._results.reporting.plots import check_effects_only, plot_data, plot_forest
-from rankcov._results.reporting.style import Labels, level_label
-from rankcov._results.summaries import block_names
+from rankcov._reports.data_plot import plot_data
+from rankcov._reports.phrases import block_names
+from rankcov._reports.plots import plot_forest
+from rankcov._reports.style import Labels, level_label
+from rankcov._results.base import (
+    annotated,
+    by_row,
+    check_effects_only,
+    keeping_warnings,
+    presenter_of,
+)
+from rankcov._results.one_way import ScoreResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -215,8 +218,8 @@ class RankANCOVAResults(ScoreResults):
         1       1       3     4.472       0.020
         """
         check_choice("rerank", rerank, (False, True))
-        compare = reranked_pairs if rerank else pairwise.compare
-        table = keeping_warnings(lambda: compare(self._fit, control=control, adjust=adjust))
+        compare = self._fit.reranked_pairs if rerank else self._fit.pairwise
+        table = keeping_warnings(lambda: compare(control, adjust))
         title = "Differences in mean Z" + (", each pair ranked afresh" if rerank else "")
         return annotated(table, self._fit, title, adjust=adjust)
 
@@ -269,8 +272,7 @@ class RankANCOVAResults(ScoreResults):
            group2  prob  prob_lower  prob_upper  hl_shift
         0    True  0.49        0.38        0.61      -0.0
         """
-        presenter = presenter_for(self._fit)
-        table = keeping_warnings(lambda: presenter.effects(control, Wanted(alpha, se=se)))
+        table = keeping_warnings(lambda: self._fit.effect_sizes(control, Wanted(alpha, se=se)))
         return annotated(table, self._fit, "Effect sizes", alpha=alpha)
 
     @explains_keywords
@@ -373,7 +375,7 @@ class RankANCOVAResults(ScoreResults):
         True
         """
         fit, alpha = self._fit, check_between("alpha", alpha)
-        pairs = Pairs.of(fit.group.levels, control)
+        pairs = Pairs.of([fit.group], control)
         table = keeping_warnings(lambda: wins.win_table(fit, pairs, alpha))
         return annotated(table, fit, "Win statistics", alpha=alpha, strata=block_names(fit.design))
 
@@ -441,7 +443,7 @@ class RankANCOVAResults(ScoreResults):
         check_effects_only(kind, control=control)
         presenter = presenter_of(self, labels)
         if kind == "data":
-            draw = plot_composite if self._fit.design.parts else plot_data
+            draw = plots.plot_composite if self._fit.design.parts else plot_data
             return draw(presenter, ax)
         if kind == "effects":
             return plot_forest(

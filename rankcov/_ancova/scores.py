@@ -9,16 +9,15 @@ from rankcov._core.dominance import tally
 from rankcov._core.partition import Partition
 from rankcov._core.survival import RiskTable, survival_scores
 from rankcov._design.design import Design
+from rankcov._estimates import scoring
 from rankcov._messages import quote
-from rankcov._results.one_way import scoring
-from rankcov._results.one_way.dominance import intervals
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
 
 _CENSORED_RULES = ("logrank", "peto", "gehan")
 
 
-def choose_rules(design: Design, scores: Any) -> list[Any]:
+def design_rules(design: Design, scores: Any) -> list[Any]:
     """The response's rule, and then each ranked covariate's."""
     response = design.response.name
     names = [response, *(covariate.name for covariate in scoring.ranked(design.covariates))]
@@ -71,5 +70,5 @@ def _composite_scores(design: Design, rule: str, strata: Partition) -> FloatArra
         assert part.events is not None
         return survival_scores(RiskTable(part.codes, strata), part.events, rule)
     rows = np.arange(design.nobs)
-    scores = tally(intervals(design.parts, strata), rows, rows).net / 2
+    scores = tally(scoring.as_intervals(design.parts, strata), rows, rows).net / 2
     return scores / strata.broadcast(strata.sizes + 1) if strata.count > 1 else scores

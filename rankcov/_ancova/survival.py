@@ -2,15 +2,15 @@
 
 import numpy as np
 
+from rankcov import _formats as formats
 from rankcov._core.matrices import dense
 from rankcov._core.partition import Partition
 from rankcov._core.score_test import ChiSquareTest, Layout, score_test
 from rankcov._core.survival import LogRank, RiskTable, survival_scores
 from rankcov._design.design import Design
-from rankcov._display import formats
+from rankcov._estimates.cautions import IMBALANCE_LEVEL
+from rankcov._estimates.scoring import Covariates
 from rankcov._messages import warn
-from rankcov._results.cautions import IMBALANCE_LEVEL
-from rankcov._results.one_way.scoring import Covariates
 from rankcov.exceptions import DataError
 
 # Groups times rows, up to which the log-rank test holds its table of those at risk.

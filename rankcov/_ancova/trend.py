@@ -10,20 +10,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from rankcov import _formats as formats
 from rankcov._ancova.fit import AncovaFit
 from rankcov._core.permutation.relabelling import Relabelling
 from rankcov._core.permutation.workers import Workers
 from rankcov._design.design import Variable
 from rankcov._design.levels import position_of
-from rankcov._display import formats
+from rankcov._estimates.one_way import size_advice
+from rankcov._estimates.resampling import Method, relabelling_test
 from rankcov._habits import explains_keywords
 from rankcov._messages import MAX_CHOICES, join, quote, some, warn
 from rankcov._options import check_choice, check_numbers
-from rankcov._results.cautions import imbalance_clause
-from rankcov._results.one_way.fit import size_advice
-from rankcov._results.permuting import Method, relabelling_test
+from rankcov._reports.phrases import adjusted_for, imbalance_clause, within_strata
 from rankcov._results.resampling import PermutationResult
-from rankcov._results.summaries import adjusted_for, block_names
 from rankcov._storage import Record
 from rankcov._tolerances import ZERO_VARIANCE
 from rankcov._types import Alternative, FloatArray, Seed
@@ -92,7 +91,7 @@ class TrendResult(Record):
         >>> res.trend_test().permutation_test().pvalue < 0.05
         True
         """
-        return relabelling_test(
+        test = relabelling_test(
             _null(self._fit, self.scores),
             self.statistic,
             method=method,
@@ -101,6 +100,7 @@ class TrendResult(Record):
             rng=rng,
             workers=Workers(n_jobs=n_jobs, progress=progress),
         )
+        return PermutationResult(**vars(test))
 
     def report(self) -> str:
         """One sentence to paste into a paper.
@@ -121,13 +121,13 @@ class TrendResult(Record):
         scores = join([f"{score:g} for {formats.label(level)}" for score, level in scored])
         if self.scores.tolist() == group.levels.tolist():
             scores = "by its values"
-        within = f" within strata of {block_names(design)}" if design.blocks else ""
+        within = within_strata(self._fit)
         sides = "" if self.alternative == "two-sided" else "one-sided "
         return (
             f"A rank test of trend in {design.response.name} over {group.name} (scored {scores})"
             f"{within}{adjusted_for(design)} gave z = {formats.statistic(self.statistic, 2)}, "
             f"{sides}{formats.apa_pvalue(self.pvalue)} (N = {design.nobs:,})"
-            f"{imbalance_clause(design, self._fit.balance)}."
+            f"{imbalance_clause(self._fit.balance)}."
         )
 
     def __repr__(self) -> str:

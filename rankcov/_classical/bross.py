@@ -17,10 +17,10 @@ from rankcov._classical.common import (
 )
 from rankcov._core.partition import Partition
 from rankcov._design.terms import caller_namespace, read_terms
-from rankcov._display import formats
 from rankcov._display.table import Table
-from rankcov._results.one_way.fit import ScoreFit
-from rankcov._results.one_way.results import ScoreResults
+from rankcov._estimates.one_way import ScoreFit
+from rankcov._reports.phrases import level_table
+from rankcov._results.one_way import ScoreResults
 from rankcov._types import IntArray, Missing
 
 
@@ -37,12 +37,8 @@ class _BrossPresenter(ClassicalPresenter[ScoreFit]):
         )
         if self.fit.layout.groups.count != 2:
             return [], [note]
-        group = self.fit.group
-        rows = [
-            [formats.label(level), str(number)]
-            for level, number in zip(group.levels, _inversions(self.fit), strict=True)
-        ]
-        return [Table("Inversions between the groups", [group.name, "In its favour"], rows)], [note]
+        columns = {"In its favour": map(str, _inversions(self.fit))}
+        return [level_table("Inversions between the groups", self.fit.group, columns)], [note]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

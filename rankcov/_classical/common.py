@@ -14,19 +14,19 @@ from rankcov._design import oneway
 from rankcov._design.design import Design
 from rankcov._design.terms import Terms
 from rankcov._display.table import Table
+from rankcov._estimates.cautions import exact_fit, imbalance
+from rankcov._estimates.one_way import ScoreFit, compare_groups
+from rankcov._estimates.resampling import Resampled
+from rankcov._estimates.scoring import Covariates, layout_of
 from rankcov._messages import count, some, warn
 from rankcov._options import check_choice
+from rankcov._reports.data_plot import plot_data
+from rankcov._reports.one_way import ScorePresenter, ScoreT
+from rankcov._reports.phrases import compared, covariate_names
+from rankcov._reports.presenter import Page
+from rankcov._reports.sources import Citations
+from rankcov._reports.style import Labels, Style
 from rankcov._results.base import Results, presenter_of
-from rankcov._results.cautions import exact_fit, imbalance
-from rankcov._results.one_way.fit import ScoreFit, compare_groups
-from rankcov._results.one_way.scoring import Covariates, layout_of
-from rankcov._results.one_way.tables import ScorePresenter, ScoreT
-from rankcov._results.reporting.plots import plot_data
-from rankcov._results.reporting.presenter import Page
-from rankcov._results.reporting.sources import cite
-from rankcov._results.reporting.style import Labels, Style
-from rankcov._results.resampling import PermutationResult
-from rankcov._results.summaries import compared, covariate_names
 from rankcov._types import FloatArray, Missing
 from rankcov.exceptions import DataError
 
@@ -96,7 +96,7 @@ class ClassicalPresenter(ScorePresenter[ScoreT]):
         """The test's own tables and notes."""
         raise NotImplementedError
 
-    def page(self, style: Style, permutation: PermutationResult | None) -> Page:
+    def page(self, style: Style, permutation: Resampled | None) -> Page:
         page = self.score_page(
             style,
             permutation,
@@ -111,7 +111,7 @@ class ClassicalPresenter(ScorePresenter[ScoreT]):
     def analysis(self) -> str:
         return self.name
 
-    def method(self) -> list[str]:
+    def method(self, cite: Citations) -> list[str]:
         form = "chi-square" if self.chi_square else "variance-ratio"
         return [
             f"{compared(self.design)} with {self.name} {cite(self.source)}, adjusted for "

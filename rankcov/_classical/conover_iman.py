@@ -9,49 +9,177 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rankcov import _formats as formats
 from rankcov._classical.common import ClassicalResults
-from rankcov._classical.ranks_regression import ConoverImanFit, fit_on_ranks
+from rankcov._core.balance import Balance
+from rankcov._core.contrasts import FTest
+from rankcov._core.matrices import dense
+from rankcov._core.partition import Partition
+from rankcov._core.regression import Regression
 from rankcov._design import oneway
+from rankcov._design.design import Design
 from rankcov._design.terms import caller_namespace, read_terms
-from rankcov._display import formats
 from rankcov._display.table import Table
+from rankcov._estimates import scoring
+from rankcov._estimates.cautions import exact_fit, imbalance, redundancy
+from rankcov._estimates.fit import Moments
+from rankcov._estimates.one_way import OneWayFit, check_pair_adjustment, with_adjustment
+from rankcov._estimates.pairs import Pairs
+from rankcov._estimates.resampling import Resampled
 from rankcov._habits import explains_keywords
 from rankcov._messages import join, warn
-from rankcov._results.cautions import imbalance_clause
-from rankcov._results.frames import annotated
-from rankcov._results.one_way import scoring
-from rankcov._results.one_way.pairwise import check_pair_adjustment, with_adjustment
-from rankcov._results.one_way.scoring import ranked
-from rankcov._results.one_way.tables import one_way_roles
-from rankcov._results.pairs import Pairs
-from rankcov._results.reporting.comparisons import name_level
-from rankcov._results.reporting.presenter import Moments, Page, Presenter
-from rankcov._results.reporting.sources import cite
-from rankcov._results.reporting.style import Style
-from rankcov._results.resampling import PermutationResult
-from rankcov._results.summaries import adjusted_for, compared, covariate_names, header_table
-from rankcov._types import FloatArray, Missing, Scores
+from rankcov._reports.one_way import describe_scores, one_way_roles
+from rankcov._reports.phrases import (
+    COVARIATES_ALIKE,
+    compared,
+    covariate_names,
+    finding,
+    for_each_level,
+    header_table,
+    imbalance_clause,
+    level_table,
+)
+from rankcov._reports.presenter import Page, Presenter
+from rankcov._reports.sources import Citations
+from rankcov._reports.style import Style
+from rankcov._results.base import annotated
+from rankcov._types import FloatArray, Missing, ScoreRule, Scores
+from rankcov.exceptions import DataError
+
+_MAX_GROUPS = 2_000
 
 
-def _pairwise(fit: ConoverImanFit, control: Hashable | None, adjust: str | None) -> pd.DataFrame:
-    check_pair_adjustment(adjust, control)
-    pairs = Pairs.of(fit.group.levels, control)
-    se = np.sqrt(pairs.variances(fit.covariance))
-    table = pairs.t_table(pairs.differences(fit.means), se, fit.df_denom)
-    return with_adjustment(table, pairs, fit.covariance, fit.df_denom, adjust)
+@dataclass(frozen=True, eq=False, repr=False)
+class ConoverImanFit(OneWayFit):
+    """`tests` has `sum_sq df fvalue pvalue` for the group, each covariate and the residual."""
+
+    tests: FloatArray
+    means: FloatArray
+    covariance: FloatArray
+    balance: Balance
+    rule_names: tuple[str, ...]
+
+    @property
+    def df_denom(self) -> int:
+        return int(self.tests[-1, 1])
+
+    @property
+    def f_test(self) -> FTest:
+        _, df, fvalue, pvalue = self.tests[0].tolist()
+        return FTest(fvalue, df, self.df_denom, pvalue)
+
+    @property
+    def se(self) -> FloatArray:
+        return np.sqrt(np.diag(self.covariance))
+
+    @property
+    def options(self) -> dict[str, str]:
+        return scoring.other_scores(self.design, self.rule_names)
+
+    def anova_frame(self) -> pd.DataFrame:
+        names = [self.group.name, *(c.name for c in self.design.covariates), "Residual"]
+        table = pd.DataFrame(self.tests, names, ["sum_sq", "df", "fvalue", "pvalue"], copy=True)
+        return table.astype({"df": int})
+
+    def pvalues(self) -> FloatArray:
+        return np.array([self.f_test.pvalue])
+
+    def pairwise(self, control: Hashable | None, adjust: str | None) -> pd.DataFrame:
+        check_pair_adjustment(adjust, control)
+        pairs = Pairs.of([self.group], control)
+        se = np.sqrt(pairs.variances(self.covariance))
+        table = pairs.t_table(pairs.differences(self.means), se, self.df_denom)
+        return with_adjustment(table, pairs, self.covariance, self.df_denom, adjust)
+
+    def moments(self) -> Moments:
+        return Moments(self.means, self.covariance, self.df_denom)
+
+
+def _fit_on_ranks(design: Design, rules: list[ScoreRule]) -> ConoverImanFit:
+    """Type II tests, and the groups' means at the same covariates x0.
+
+    With b the slopes within groups, W the covariates' sums of squares there, and D_g = x_g - x0:
+
+        mean_g = (mean score in g) - b' D_g,       covariance = s^2 (diag(1 / n_g) + D W^-1 D')
+
+    x0 has ranked covariates at their mean, and weights each categorical one's levels equally.
+    """
+    layout = scoring.layout_of(design)
+    groups, whole = layout.groups, layout.strata
+    if groups.count > _MAX_GROUPS:
+        raise DataError(f"conover_iman takes up to {_MAX_GROUPS:,} groups. Use RankANCOVA.")
+    scores = scoring.score_all([design.response, *scoring.ranked(design.covariates)], rules, whole)
+    covariates = scoring.Covariates.of(design.covariates, scores[1:], whole)
+    response, matrix = scores[0], whole.centre(dense(covariates.matrix))
+
+    def least_squares(columns: FloatArray, parts: Partition) -> tuple[float, int, Regression]:
+        regression = Regression(parts.centre(columns), parts, common=True)
+        residuals = regression.residuals(parts.centre(response))
+        return float(residuals @ residuals), parts.count + regression.rank, regression
+
+    squares, n_parameters, full = least_squares(matrix, groups)
+    df_denom = design.nobs - n_parameters
+    if df_denom < 1 or squares == 0:
+        raise exact_fit(design) if design.covariates else _no_spread(design)
+    smaller = [least_squares(matrix, whole)]
+    smaller += [least_squares(np.delete(matrix, span, axis=0), groups) for span in covariates.spans]
+    if n_parameters - smaller[0][1] < groups.count - 1:
+        raise DataError(
+            "The covariates determine the group, so the two cannot be told apart. Leave out any "
+            "that define the groups or follow from them."
+        )
+    tests = []
+    for other_squares, other_parameters, _ in smaller:
+        gain, df = max(other_squares - squares, 0), n_parameters - other_parameters
+        fvalue = gain / df / (squares / df_denom) if df else np.nan
+        tests.append([gain, df, fvalue, FTest.of(fvalue, df, df_denom).pvalue if df else np.nan])
+
+    distances = groups.means(matrix).T - _reference_point(covariates)
+    slopes = full.slopes(groups.centre(response))[0]
+    spread = distances @ full.root[0]
+    balance = covariates.balance(layout)
+    cautions = [*redundancy(design.covariates, full.kept), *imbalance(design, balance)]
+    return ConoverImanFit(
+        design=design,
+        cautions=tuple(cautions),
+        tests=np.array([*tests, [squares, df_denom, np.nan, np.nan]]),
+        means=groups.means(response) - distances @ slopes + _centre_of(design, rules[0]),
+        covariance=squares / df_denom * (np.diag(1 / groups.sizes) + spread @ spread.T),
+        balance=balance,
+        rule_names=scoring.name_rules(rules),
+    )
+
+
+def _no_spread(design: Design) -> DataError:
+    return DataError(
+        f"{design.response.name!r} is constant inside every group, so there is no F test. Use "
+        "RankANCOVA's permutation_test()."
+    )
+
+
+def _reference_point(covariates: scoring.Covariates) -> FloatArray:
+    """x0, on the scale of the centred columns."""
+    point = np.zeros(covariates.matrix.shape[0])
+    for variable, span in zip(covariates.variables, covariates.spans, strict=True):
+        if variable.kind == "label":
+            shares = np.bincount(variable.codes) / len(variable.codes)
+            point[span] = 1 / len(shares) - shares[1:]
+    return point
+
+
+def _centre_of(design: Design, rule: Any) -> float:
+    """What centring took off the response. Scores other than ranks and values stay centred."""
+    if rule == "identity":
+        return float(design.response.numbers().mean())
+    return (design.nobs + 1) / 2 if rule == "wilcoxon" else 0.0
 
 
 class _ConoverImanPresenter(Presenter[ConoverImanFit]):
     @property
     def _scoring(self) -> dict[str, str]:
-        variables = [self.design.response, *scoring.ranked(self.design.covariates)]
-        return {
-            variable.name: "its own values" if rule == "identity" else f"{rule} scores"
-            for variable, rule in zip(variables, self.fit.rule_names, strict=True)
-            if rule != "wilcoxon"
-        }
+        return describe_scores(self.fit.options, lambda rule: f"{rule} scores")
 
-    def page(self, style: Style, permutation: PermutationResult | None) -> Page:
+    def page(self, style: Style, permutation: Resampled | None) -> Page:
         fit, design = self.fit, self.design
         header = header_table(
             design,
@@ -61,23 +189,23 @@ class _ConoverImanPresenter(Presenter[ConoverImanFit]):
             hypothesis="The groups have the same mean rank, given the covariates.",
             scoring=self._scoring,
         )
-        names = [fit.group.name, *(covariate.name for covariate in design.covariates), "Residual"]
-        squares = formats.column(fit.tests[:, 0])
+        frame = fit.anova_frame()
         tests = [
-            [name, str(int(df)), total, formats.statistic(f, 2), formats.pvalue(p)]
-            for name, total, (_, df, f, p) in zip(names, squares, fit.tests, strict=True)
+            [name, str(df), total, formats.statistic(f, 2), formats.pvalue(p)]
+            for total, (name, _, df, f, p) in zip(
+                formats.column(frame["sum_sq"]), frame.itertuples(), strict=True
+            )
         ]
         tests[-1][-2:] = ["", ""]
-        heading, typical = self.typical(fit.layout.groups, style)
-        means = formats.measurements(zip(fit.means, np.sqrt(np.diag(fit.covariance)), strict=True))
-        groups = zip(fit.group.levels, fit.layout.groups.sizes, typical, means, strict=True)
-        rows = [[formats.label(level), f"{n:,}", text, *mean] for level, n, text, mean in groups]
+        heading, typical = self.typical(fit.cells, style)
+        means, se = zip(*formats.measurements(zip(fit.means, fit.se, strict=True)), strict=True)
+        columns = {"n": formats.counts(fit.cells.sizes), heading: typical}
         tables = [
             header,
             Table("Tests", ["Term", "df", "Sum of squares", "F", "p"], tests),
-            Table("Groups", [fit.group.name, "n", heading, "Adjusted mean rank", "SE"], rows),
+            level_table("Groups", fit.group, {**columns, "Adjusted mean rank": means, "SE": se}),
         ]
-        notes = ["The test assumes that the covariates are distributed alike in all groups."]
+        notes = [f"The test assumes that {COVARIATES_ALIKE}."]
         return Page(tables, notes if design.covariates else [])
 
     def _exceptions(self) -> str:
@@ -85,44 +213,28 @@ class _ConoverImanPresenter(Presenter[ConoverImanFit]):
         return f" ({'; '.join(parts)})" if parts else ""
 
     def analysis(self) -> str:
-        return f"An analysis of covariance on ranks{self._exceptions()}"
+        return f"an analysis of covariance on ranks{self._exceptions()}"
 
     def findings(self) -> list[str]:
-        _, df, fvalue, pvalue = self.fit.tests[0]
-        return [formats.f_test(fvalue, df, self.fit.df_denom, pvalue)]
+        return [finding(self.fit.f_test)]
 
-    def sentence(self) -> str:
-        design = self.design
-        return (
-            f"{self.analysis()} of {design.response.name} by {self.focus.name}"
-            f"{adjusted_for(design)} gave {self.findings()[0]} (N = {design.nobs:,})"
-            f"{imbalance_clause(design, self.fit.balance)}."
-        )
+    def caveat(self) -> str:
+        return imbalance_clause(self.fit.balance)
 
     def remarks(self) -> list[str]:
-        means = zip(formats.column(self.fit.means), self.focus.levels, strict=True)
-        parts = [f"{mean} for {name_level(self.focus, level)}" for mean, level in means]
-        return [f"The adjusted mean rank was {join(parts)}."]
+        means = for_each_level(formats.column(self.fit.means), self.fit.group)
+        return [f"The adjusted mean rank was {join(means)}."]
 
-    def method(self) -> list[str]:
+    def method(self, cite: Citations) -> list[str]:
         terms = f" and {covariate_names(self.design)}" if self.design.covariates else ""
-        if ranked(self.design.covariates) and not self._exceptions():
+        if scoring.ranked(self.design.covariates) and not self._exceptions():
             terms += " (ranked too, unless categorical)"
         return [
             f"{compared(self.design)} with an analysis of covariance on ranks "
             f"{cite('conover_iman')}{self._exceptions()}.",
-            f"The response was regressed on {self.focus.name}{terms} together, with type II F "
+            f"The response was regressed on {self.fit.group.name}{terms} together, with type II F "
             "tests.",
         ]
-
-    def pvalues(self) -> FloatArray:
-        return self.fit.tests[:1, 3]
-
-    def pairs(self, control: Hashable | None) -> pd.DataFrame:
-        return _pairwise(self.fit, control, "holm")
-
-    def moments(self) -> Moments:
-        return Moments(self.fit.means, self.fit.covariance, self.fit.df_denom)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -146,12 +258,12 @@ class ConoverImanResults(ClassicalResults):
     @property
     def fvalue(self) -> float:
         """The F statistic of the group."""
-        return float(self._fit.tests[0, 2])
+        return self._fit.f_test.fvalue
 
     @property
     def df_num(self) -> int:
         """Degrees of freedom between groups."""
-        return int(self._fit.tests[0, 1])
+        return int(self._fit.f_test.df_num)
 
     @property
     def df_denom(self) -> int:
@@ -161,15 +273,12 @@ class ConoverImanResults(ClassicalResults):
     @property
     def pvalue(self) -> float:
         """The p-value of `fvalue`."""
-        return float(self._fit.tests[0, 3])
+        return self._fit.f_test.pvalue
 
     @property
     def anova_table(self) -> pd.DataFrame:
         """Type II tests of the group and each covariate: `sum_sq df fvalue pvalue`."""
-        fit = self._fit
-        names = [fit.group.name, *(c.name for c in fit.design.covariates), "Residual"]
-        table = pd.DataFrame(fit.tests, names, ["sum_sq", "df", "fvalue", "pvalue"], copy=True)
-        return annotated(table.astype({"df": int}), fit, "Type II tests")
+        return annotated(self._fit.anova_frame(), self._fit, "Type II tests")
 
     @property
     def adjusted_means(self) -> pd.DataFrame:
@@ -178,7 +287,7 @@ class ConoverImanResults(ClassicalResults):
         Ranked covariates are at their mean, and the levels of others weigh equally, as in SAS.
         """
         fit = self._fit
-        columns = {"mean": fit.means, "se": np.sqrt(np.diag(fit.covariance))}
+        columns = {"mean": fit.means, "se": fit.se}
         table = pd.DataFrame(columns, index=fit.group.levels.rename(fit.group.name), copy=True)
         return annotated(table, fit, "Adjusted mean ranks")
 
@@ -209,7 +318,7 @@ class ConoverImanResults(ClassicalResults):
         >>> len(classical.conover_iman("y ~ C(group) + x1", datasets.load_quade()).pairwise())
         3
         """
-        table = _pairwise(self._fit, control, adjust)
+        table = self._fit.pairwise(control, adjust)
         return annotated(table, self._fit, "Differences in adjusted mean rank", adjust=adjust)
 
 
@@ -262,6 +371,6 @@ def conover_iman(
     terms = read_terms(formula, data, caller_namespace(), subset)
     design = oneway.from_terms(terms, terms.response, group=group, strata=None, missing=missing)
     names = [v.name for v in (design.response, *scoring.ranked(design.covariates))]
-    fit = fit_on_ranks(design, scoring.choose_rules(scores, names))
-    warn(*design.cautions, *fit.cautions)
+    fit = _fit_on_ranks(design, scoring.choose_rules(scores, names))
+    warn(*fit.all_cautions)
     return ConoverImanResults(fit)

@@ -10,21 +10,21 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
+from rankcov import _formats as formats
 from rankcov._classical.common import ClassicalResults, classical_design
 from rankcov._core.scores import midranks_within
 from rankcov._design.design import Design
 from rankcov._design.terms import caller_namespace, read_terms
-from rankcov._display import formats
 from rankcov._display.table import Table
+from rankcov._estimates.one_way import OneWayFit
+from rankcov._estimates.resampling import Resampled
+from rankcov._estimates.scoring import layout_of
 from rankcov._messages import some, warn
-from rankcov._results.one_way.fit import OneWayFit
-from rankcov._results.one_way.scoring import layout_of
-from rankcov._results.one_way.tables import one_way_roles
-from rankcov._results.reporting.presenter import Page, Presenter
-from rankcov._results.reporting.sources import cite
-from rankcov._results.reporting.style import Style
-from rankcov._results.resampling import PermutationResult
-from rankcov._results.summaries import covariate_names, header_table
+from rankcov._reports.one_way import one_way_roles
+from rankcov._reports.phrases import covariate_names, header_table
+from rankcov._reports.presenter import Page, Presenter
+from rankcov._reports.sources import Citations
+from rankcov._reports.style import Style
 from rankcov._tolerances import ROUNDING
 from rankcov._types import FloatArray, IntArray, Missing
 from rankcov.exceptions import DataError
@@ -45,9 +45,12 @@ class CorrelationFit(OneWayFit):
     pvalue: float
     correlations: FloatArray
 
+    def pvalues(self) -> FloatArray:
+        return np.array([self.pvalue])
+
 
 class _CorrelationPresenter(Presenter[CorrelationFit]):
-    def page(self, style: Style, permutation: PermutationResult | None) -> Page:
+    def page(self, style: Style, permutation: Resampled | None) -> Page:
         fit = self.fit
         header = header_table(
             self.design,
@@ -70,28 +73,25 @@ class _CorrelationPresenter(Presenter[CorrelationFit]):
         return Page(tables, [note])
 
     def analysis(self) -> str:
-        return "A test of equal rank correlation"
+        return "a test of equal rank correlation"
 
     def findings(self) -> list[str]:
         return [f"z = {self.fit.statistic:.2f}, {formats.apa_pvalue(self.fit.pvalue)}"]
-
-    def pvalues(self) -> FloatArray:
-        return np.array([self.fit.pvalue])
 
     def sentence(self) -> str:
         design = self.design
         first, second = self.fit.correlations
         return (
             f"The rank correlations of {design.response.name} with {covariate_names(design)} by "
-            f"{self.focus.name} were {first:.2f} and {second:.2f}, {self.findings()[0]} "
+            f"{self.fit.group.name} were {first:.2f} and {second:.2f}, {self.findings()[0]} "
             f"(N = {design.nobs:,})."
         )
 
-    def method(self) -> list[str]:
+    def method(self, cite: Citations) -> list[str]:
         return [
             f"We compared the rank correlation of {self.design.response.name} with "
-            f"{covariate_names(self.design)} between the levels of {self.focus.name}, on Fisher's "
-            f"z scale {cite('david_fix')}."
+            f"{covariate_names(self.design)} between the levels of {self.fit.group.name}, on "
+            f"Fisher's z scale {cite('david_fix')}."
         ]
 
 

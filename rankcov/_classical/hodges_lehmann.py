@@ -14,13 +14,12 @@ from rankcov._core.scores import midranks
 from rankcov._core.shift import invert_rank_test
 from rankcov._design import oneway
 from rankcov._design.terms import caller_namespace, read_terms
+from rankcov._estimates.effects import shift_cautions, shiftable_values
+from rankcov._estimates.pairs import Pairs
+from rankcov._estimates.scoring import layout_of
 from rankcov._habits import explains_keywords
 from rankcov._messages import some, warn
 from rankcov._options import check_between, check_choice
-from rankcov._results.effect_sizes import shiftable_values
-from rankcov._results.one_way.scoring import layout_of
-from rankcov._results.pairs import Pairs
-from rankcov._results.shifts import shift_cautions
 from rankcov._types import FloatArray, Missing
 from rankcov.exceptions import DataError
 
@@ -92,7 +91,7 @@ def hodges_lehmann(
             "hodges_lehmann takes a response that is a number and no covariates, but "
             f"{fault}. Use RankANCOVA and effect_sizes()."
         )
-    pairs = Pairs.of(design.factors[0].levels, control)
+    pairs = Pairs.of(design.factors, control)
     members = layout_of(design).groups.members()
     rows = [
         _shift(values[members[first]], values[members[second]], alpha, interval)
@@ -111,7 +110,7 @@ def hodges_lehmann(
             "values for this alpha."
         )
     warn(*cautions)
-    table = pd.concat([pairs.frame(), pd.DataFrame(shifts, columns=_COLUMNS)], axis=1)
+    table = pairs.frame(**dict(zip(_COLUMNS, shifts.T, strict=True)))
     factors = [design.factors[0].name]
     table.attrs.update(title="Shifts", alpha=alpha, warnings=cautions, factors=factors)
     return table

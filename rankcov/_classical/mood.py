@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from rankcov import _formats as formats
 from rankcov._classical.common import (
     ClassicalPresenter,
     ClassicalResults,
@@ -18,10 +19,10 @@ from rankcov._classical.common import (
 )
 from rankcov._design.design import Variable
 from rankcov._design.terms import caller_namespace, read_terms
-from rankcov._display import formats
 from rankcov._display.table import Table
-from rankcov._results.one_way.fit import ScoreFit
-from rankcov._results.one_way.results import ScoreResults
+from rankcov._estimates.one_way import ScoreFit
+from rankcov._reports.phrases import level_table
+from rankcov._results.one_way import ScoreResults
 from rankcov._types import BoolArray, FloatArray, Missing
 from rankcov.exceptions import DataError
 
@@ -56,17 +57,13 @@ class _MoodPresenter(ClassicalPresenter[MoodFit]):
     covariate = "its own values"
 
     def details(self) -> tuple[list[Table], list[str]]:
-        sizes = self.fit.layout.groups.sizes
-        rows = [
-            [formats.label(level), str(above), str(size - above - below), str(below)]
-            for (level, above, below), size in zip(
-                _sides(self.fit).T.itertuples(), sizes, strict=True
-            )
-        ]
-        header = [self.fit.group.name, "Above", "On", "Below"]
-        intercept, slope = map(formats.number, (self.fit.intercept, self.fit.slope))
+        fit = self.fit
+        above, below = _sides(fit).to_numpy()
+        counts = {"Above": above, "On": fit.cells.sizes - above - below, "Below": below}
+        columns = {side: map(str, numbers) for side, numbers in counts.items()}
+        intercept, slope = map(formats.number, (fit.intercept, fit.slope))
         note = f"The line has intercept {intercept} and slope {slope}."
-        return [Table("Rows about the line", header, rows)], [note]
+        return [level_table("Rows about the line", fit.group, columns)], [note]
 
 
 @dataclass(frozen=True, eq=False, repr=False)

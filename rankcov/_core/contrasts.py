@@ -17,6 +17,9 @@ _ZERO_EIGENVALUE = 1.5e-8
 # Share of the effects' total variance that rounding may leave in a contrast that has none.
 _FLAT_SHARE = 1e-13
 
+# A row of the ANOVA table: the ANOVA-type `FTest`, and then the Wald-type test.
+TERM_COLUMNS = ("ats", "df_num", "df_denom", "pvalue", "wts", "wts_df", "wts_pvalue")
+
 
 def term_contrast(
     shape: Sequence[int], term: Collection[int], outer: Collection[int] = ()
@@ -48,15 +51,6 @@ def _helmert(n_levels: int) -> FloatArray:
     return np.asarray(rows / np.sqrt(k * (k + 1))[:, None])
 
 
-def margin(shape: Sequence[int], term: Collection[int]) -> FloatArray:
-    """Rows that average the cells over the factors outside the term."""
-    parts = [
-        np.eye(n_levels) if factor in term else np.full((1, n_levels), 1 / n_levels)
-        for factor, n_levels in enumerate(shape)
-    ]
-    return np.asarray(reduce(np.kron, parts))
-
-
 def orthonormal_rows(matrix: FloatArray) -> FloatArray:
     """An orthonormal basis of the matrix's rows."""
     rows = matrix[matrix.any(axis=1)]
@@ -66,16 +60,22 @@ def orthonormal_rows(matrix: FloatArray) -> FloatArray:
     return np.asarray(basis[singular_values > NEGLIGIBLE * singular_values[0]])
 
 
-class TermTest(NamedTuple):
-    """One row of the ANOVA table."""
+class FTest(NamedTuple):
+    """Any F test. Stored fits hold theirs by position, so this order stays."""
 
-    ats: float
+    fvalue: float
     df_num: float
     df_denom: float
     pvalue: float
-    wts: float
-    wts_df: int
-    wts_pvalue: float
+
+    @classmethod
+    def of(cls, fvalue: float, df_num: float, df_denom: float) -> "FTest":
+        """With the upper tail of F. If `df_denom` is infinite, df_num F is chi-square."""
+        if np.isinf(df_denom):
+            pvalue = special.chdtrc(df_num, df_num * fvalue)
+        else:
+            pvalue = special.fdtrc(df_num, df_denom, fvalue)
+        return cls(fvalue, df_num, df_denom, float(pvalue))
 
 
 @dataclass(frozen=True)
@@ -91,6 +91,10 @@ class Quadratics:
     inverse: FloatArray
     flat: bool = False  # M is zero: there is no variance at all.
     indefinite: bool = False  # M has a negative eigenvalue, as missing values can cause.
+
+    def row(self, test: FTest, wts_pvalue: float) -> tuple[float, ...]:
+        """The `TERM_COLUMNS`, from the tests that a model makes of these statistics."""
+        return (*test, self.wts, self.rank, wts_pvalue)
 
 
 def quadratics(contrast: FloatArray, effects: FloatArray, covariance: FloatArray) -> Quadratics:
@@ -156,10 +160,3 @@ def satterthwaite(total: Any, squares: Any, otherwise: float) -> FloatArray:
     """
     noise = ZERO_VARIANCE**2
     return np.where(squares > noise, np.square(total) / np.maximum(squares, noise), otherwise)
-
-
-def f_pvalue(statistic: float, df_num: float, df_denom: float) -> float:
-    """The upper tail of F. If `df_denom` is infinite, df_num F is chi-square."""
-    if np.isinf(df_denom):
-        return float(special.chdtrc(df_num, df_num * statistic))
-    return float(special.fdtrc(df_num, df_denom, statistic))

@@ -79,6 +79,11 @@ class Partition:
         """The rows of each part."""
         return np.split(self.order, self.starts[1:])
 
+    @property
+    def firsts(self) -> IntArray:
+        """The first row of each part."""
+        return self.order[self.starts]
+
     @cached_property
     def by_size(self) -> list[IntArray]:
         """The rows of all parts of one size as a matrix, so that a loop over parts stays short."""
@@ -106,6 +111,11 @@ class Partition:
     def means(self, values: Array) -> FloatArray:
         return self.sums(values) / self.sizes
 
+    def ranges(self, values: IntArray) -> tuple[IntArray, IntArray]:
+        """The lowest and the highest value in each part."""
+        by_part = values[self.order]
+        return np.minimum.reduceat(by_part, self.starts), np.maximum.reduceat(by_part, self.starts)
+
     def broadcast(self, per_part: Array) -> Array:
         """Each row's value of something known by part, ready to broadcast."""
         return per_part if self.count == 1 else per_part[..., self.codes]
@@ -113,7 +123,7 @@ class Partition:
     def centre(self, values: Array) -> FloatArray:
         """The values less the mean of their part."""
         # Shifting by a member first makes a constant part exactly zero, not rounding noise.
-        first = np.zeros(1, dtype=int) if self.count == 1 else self.order[self.starts]
+        first = np.zeros(1, dtype=int) if self.count == 1 else self.firsts
         shifted = np.subtract(values, self.broadcast(values[..., first]), dtype=float)
         shifted -= self.broadcast(self.means(shifted))
         return np.asarray(shifted)

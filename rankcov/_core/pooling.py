@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from rankcov._core.contrasts import f_pvalue
+from rankcov._core.contrasts import FTest
 from rankcov._types import FloatArray
 
 # As in R's mice, which keeps the df finite when the imputations agree.
@@ -16,14 +16,6 @@ class Pooled(NamedTuple):
     se: FloatArray
     df: FloatArray
     fmi: FloatArray
-
-
-class PooledTest(NamedTuple):
-    fvalue: float
-    df_num: int
-    df_denom: float
-    pvalue: float
-    fmi: float
 
 
 def pool_scalars(estimates: FloatArray, variances: FloatArray, df: FloatArray | float) -> Pooled:
@@ -47,16 +39,16 @@ def pool_scalars(estimates: FloatArray, variances: FloatArray, df: FloatArray | 
     return Pooled(estimates.mean(axis=0), np.sqrt(within + between), pooled_df, fmi)
 
 
-def pool_test(estimates: FloatArray, covariances: FloatArray, df: float) -> PooledTest:
-    """That k estimates are all zero: for one, Rubin's t squared, and for more, D1."""
+def pool_test(estimates: FloatArray, covariances: FloatArray, df: float) -> tuple[FTest, float]:
+    """That k estimates are all zero: for one, Rubin's t squared, and for more, D1. Then the fmi."""
     if estimates.shape[1] > 1:
         return d1_test(estimates, covariances, df)
     pooled = pool_scalars(estimates[:, 0], covariances[:, 0, 0], df)
-    fvalue, df_denom = float((pooled.estimate / pooled.se) ** 2), float(pooled.df)
-    return PooledTest(fvalue, 1, df_denom, f_pvalue(fvalue, 1, df_denom), float(pooled.fmi))
+    fvalue = float((pooled.estimate / pooled.se) ** 2)
+    return FTest.of(fvalue, 1, float(pooled.df)), float(pooled.fmi)
 
 
-def d1_test(estimates: FloatArray, covariances: FloatArray, df: float) -> PooledTest:
+def d1_test(estimates: FloatArray, covariances: FloatArray, df: float) -> tuple[FTest, float]:
     """Li, Raghunathan and Rubin's (1991) test, for the mean estimates Q and covariance U.
 
     r = (1 + 1/m) tr(B U^-1) / k,        F = Q' U^-1 Q / (k (1 + r)),        fmi = r / (1 + r)
@@ -67,9 +59,7 @@ def d1_test(estimates: FloatArray, covariances: FloatArray, df: float) -> Pooled
     increase = float((1 + 1 / m) * np.sum(between * inverse) / k)
     mean = estimates.mean(axis=0)
     fvalue = float(mean @ inverse @ mean / (k * (1 + increase)))
-    df_denom = _d1_df(increase, k, m, df)
-    fmi = increase / (1 + increase)
-    return PooledTest(fvalue, k, df_denom, f_pvalue(fvalue, k, df_denom), fmi)
+    return FTest.of(fvalue, k, _d1_df(increase, k, m, df)), increase / (1 + increase)
 
 
 def _d1_df(r: float, k: int, m: int, v: float) -> float:

@@ -30,6 +30,9 @@ class Crossing(Record):
     def outer_of(self, position: int) -> tuple[int, ...]:
         return self.outer[position] if self.outer else ()
 
+    def term_names(self, design: Design) -> list[str]:
+        return [":".join(design.factors[k].name for k in term) for term in self.terms]
+
     def split(self, design: Design) -> tuple[list[Variable], list[Variable]]:
         """The between factors and the within factors."""
         pairs = list(zip(design.factors, self.within, strict=True))
@@ -38,8 +41,12 @@ class Crossing(Record):
         return between, within
 
 
+def shape_of(factors: Sequence[Variable]) -> list[int]:
+    return [len(factor.levels) for factor in factors]
+
+
 def count_cells(factors: Sequence[Variable]) -> int:
-    return math.prod(len(factor.levels) for factor in factors)
+    return math.prod(shape_of(factors))
 
 
 def cell_codes(factors: Sequence[Variable], nobs: int) -> IntArray:
@@ -56,13 +63,13 @@ def cell_index(factors: Sequence[Variable]) -> "pd.Index[Any]":
     if len(factors) == 1:
         return factors[0].levels.rename(factors[0].name)
     levels: list[Any] = [factor.levels for factor in factors]
-    codes = np.indices([len(level) for level in levels]).reshape(len(levels), -1)
+    codes = np.indices(shape_of(factors)).reshape(len(levels), -1)
     return pd.MultiIndex(levels, list(codes), names=[factor.name for factor in factors])
 
 
 def name_cells(factors: Sequence[Variable], cells: IntArray) -> str:
     """Some cells, as in "(a='x', b=2)"."""
-    shape = [len(factor.levels) for factor in factors]
+    shape = shape_of(factors)
     names = []
     for cell in cells[:MAX_EXAMPLES]:
         settings = [

@@ -193,3 +193,8 @@ def column_spans(variables: Sequence[Variable]) -> list[slice]:
         spans.append(slice(start, start + width))
         start += width
     return spans
+
+
+def covariate_columns(design: Design) -> int:
+    """How many columns `as_indicators` makes of the covariates."""
+    return sum(span.stop - span.start for span in column_spans(design.covariates))

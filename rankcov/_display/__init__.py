@@ -1,1 +1,1 @@
-"""Tables and plots for people: formats, writers and the shared style."""
+"""Tables and plots for people: writers and the shared style."""

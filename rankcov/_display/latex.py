@@ -4,8 +4,8 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 
-from rankcov._display.formats import visible
 from rankcov._display.table import GAP, PAGE_WIDTH, Table, unstack, wrap
+from rankcov._formats import visible
 from rankcov.exceptions import DataError
 
 _LINES_PER_BLOCK = 34  # A tabular cannot break across pages.

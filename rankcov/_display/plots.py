@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rankcov._display.formats import label, visible
 from rankcov._display.table import wrap
+from rankcov._formats import label, visible
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
 

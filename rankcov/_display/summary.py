@@ -9,9 +9,9 @@ from typing import IO
 from statsmodels.iolib.summary import Summary as BaseSummary
 
 from rankcov._display import latex, word, writers
-from rankcov._display.formats import visible
 from rankcov._display.summary_table import SummaryTable, as_it_stands
 from rankcov._display.table import Table
+from rankcov._formats import visible
 
 # A table with more rows than this shows only its ends on screen.
 SCREEN_ROWS = 40

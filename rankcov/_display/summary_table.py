@@ -7,8 +7,8 @@ from typing import Any
 from statsmodels.iolib.table import SimpleTable
 
 from rankcov._display import latex, writers
-from rankcov._display.formats import visible
 from rankcov._display.table import Table
+from rankcov._formats import visible
 
 # A table with more rows than this shows only its ends on screen.
 SCREEN_ROWS = 40

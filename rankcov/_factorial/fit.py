@@ -1,34 +1,38 @@
 """Fitting a factorial or repeated-measures model, and the record of that fit."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from rankcov._core.balance import Balance, assess_balance
 from rankcov._core.bounded import Scaled, largest_values
-from rankcov._core.contrasts import satterthwaite, standard_errors
+from rankcov._core.contrasts import FTest, satterthwaite, standard_errors
 from rankcov._core.multiplicity import t_quantile
 from rankcov._core.partition import Partition
 from rankcov._core.score_test import Layout
 from rankcov._core.superiority import logit_limits
 from rankcov._design.cells import Crossing, name_cells
-from rankcov._design.design import Design, column_spans
+from rankcov._design.design import Design, column_spans, combine
+from rankcov._estimates.cautions import (
+    exact_fit,
+    imbalance,
+    redundancy,
+    restates_response,
+    row_shifts,
+    term_cautions,
+)
+from rankcov._estimates.cells import CellFit, Limits, term_contrasts
+from rankcov._estimates.effects import Wanted
+from rankcov._estimates.pair_effects import pair_effects
+from rankcov._estimates.pairs import Pairs, Slices
+from rankcov._estimates.scoring import layout_of
 from rankcov._factorial import small_samples
 from rankcov._factorial.effects import Effects
 from rankcov._factorial.inference import Inference
 from rankcov._messages import count, warn
-from rankcov._results.cautions import exact_fit, imbalance, redundancy, restates_response
-from rankcov._results.cells import one_row
-from rankcov._results.cells.fit import (
-    CellFit,
-    Limits,
-    covariance_cautions,
-    term_contrasts,
-    term_names,
-)
-from rankcov._results.pairs import Pairs
 from rankcov._tolerances import EXACT_FIT, NEGLIGIBLE
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
@@ -61,13 +65,13 @@ class FactorialFit(CellFit):
     def row_shifts(self) -> FloatArray:
         return _row_shifts(self.design, self.inference.effects)
 
-    def test(self, contrast: FloatArray) -> tuple[Sequence[float], list[str]]:
+    def contrast_test(self, contrast: FloatArray, name: str) -> tuple[Sequence[float], list[str]]:
         inference = self.inference
         df_denom = inference.df(inference.covariance.traces([contrast]))[0]
         test, form = inference.test(contrast, float(df_denom))
-        cautions = self.contrast_cautions(contrast, form)
+        cautions = self.contrast_cautions(contrast, form, name)
         if self.of_effects and not self.small_sample and not inference.is_within(contrast):
-            cautions += small_samples.effect_cautions(inference.effects, "the contrast")
+            cautions += small_samples.effect_cautions(inference.effects, name)
         return test, cautions
 
     def limits(self, margin: FloatArray, alpha: float) -> Limits:
@@ -129,6 +133,26 @@ class FactorialFit(CellFit):
         largest = highest[pairs.second] - lowest[pairs.first]
         return Scaled.of(differences, se, self.inference.bounds(largest, differences, se))
 
+    def sliced_effects(
+        self, slices: Slices, control: Hashable | None, wanted: Wanted
+    ) -> pd.DataFrame:
+        """Each slice is a rank ANCOVA with common slopes, and any other factors are its strata."""
+        slice_of_row = slices.row_of_cell[self.cells.codes] // len(slices.levels)
+        strata = tuple(self.design.factors[k] for k in slices.rest)
+        one_way = replace(self.design, factors=(combine(slices.term_factors),), blocks=strata)
+        pairs = Pairs.of(slices.term_factors, control)
+        subject_codes = self.subjects.codes if self.crossing.replicated else None
+
+        def in_slice(k: int) -> pd.DataFrame:
+            rows = np.flatnonzero(slice_of_row == k)
+            part = one_way.rows(rows)
+            subjects = None if subject_codes is None else subject_codes[rows]
+            return pair_effects(
+                part, layout_of(part), pairs, wanted, common_slope=True, subjects=subjects
+            )
+
+        return slices.stack(in_slice)
+
 
 def fit_factorial(
     design: Design, crossing: Crossing, *, weighted: bool, of_effects: bool, small_sample: bool
@@ -141,16 +165,16 @@ def fit_factorial(
     df_denom = _denominator_df(inference, crossing, contrasts)
     tests, forms = zip(*map(inference.test, contrasts, df_denom), strict=True)
     balance = _balance(design, estimates)
-    names = term_names(design, crossing)
-    fragile = one_row.fragile_tests(contrasts, forms, _row_shifts(design, estimates))
-    cautions = [
-        *_covariate_cautions(design, estimates, balance),
-        *covariance_cautions(names, forms),
-        *one_row.term_cautions(design, estimates.pseudo_ranks, estimates.cells, names, fragile),
-    ]
+    names = crossing.term_names(design)
+    ranks, cells, shifts = estimates.pseudo_ranks, estimates.cells, _row_shifts(design, estimates)
+    cautions = _covariate_cautions(design, estimates, balance)
+    cautions += term_cautions(
+        design, names, contrasts, forms, ranks=ranks, cells=cells, shifts=shifts
+    )
     cautions += small_samples.size_cautions(design, inference)
     if not small_sample:
-        cautions += small_samples.term_cautions(design, inference, names, tests)
+        f_tests = [FTest(*row[:4]) for row in tests]
+        cautions += small_samples.test_cautions(design, inference, names, f_tests)
     fit = FactorialFit(
         design=design,
         cautions=tuple(cautions),
@@ -168,7 +192,7 @@ def fit_factorial(
 
 def _row_shifts(design: Design, estimates: Effects) -> FloatArray:
     """With replicates, a new event takes the usual share of its subject's rows."""
-    shifts = one_row.row_shifts(design, estimates.cells.sizes)
+    shifts = row_shifts(design, estimates.cells.sizes)
     if not estimates.replicated:
         return shifts
     is_unusual = estimates.response != np.bincount(estimates.response).argmax()
@@ -211,12 +235,8 @@ def _check_adjustment(design: Design, crossing: Crossing, estimates: Effects) ->
 
 
 def _covariate_cautions(design: Design, estimates: Effects, balance: Balance) -> list[str]:
-    redundant = [
-        covariate.name
-        for covariate, span in zip(design.covariates, column_spans(design.covariates), strict=True)
-        if span.start == span.stop or not estimates.kept[span].all()
-    ]
-    cautions = [*redundancy(redundant, within=" within cells"), *imbalance(design, balance)]
+    cautions = redundancy(design.covariates, estimates.kept, " within cells")
+    cautions += imbalance(design, balance)
     if estimates.adjusted and estimates.groups.count == 1:
         cautions.append(
             "With no between factor the covariates adjust nothing, since they are centred at "

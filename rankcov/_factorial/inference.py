@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from rankcov._core.bounded import Scaled, largest_values
-from rankcov._core.contrasts import Quadratics, TermTest, f_pvalue, quadratics, satterthwaite
+from rankcov._core.contrasts import FTest, Quadratics, quadratics, satterthwaite
 from rankcov._core.scores import mass_below
 from rankcov._factorial.covariance import BlockCovariance, InfluenceCovariance
 from rankcov._factorial.effects import Effects
@@ -105,7 +105,7 @@ class Inference:
         scaled = Scaled.of(size, se, self.bounds(largest, size, se) * np.sqrt(form.df_num))
         return float((scaled.estimates[0] / scaled.se[0]) ** 2)
 
-    def test(self, contrast: FloatArray, df_denom: float) -> tuple[TermTest, Quadratics]:
+    def test(self, contrast: FloatArray, df_denom: float) -> tuple[Sequence[float], Quadratics]:
         """The ANOVA-type and Wald-type tests that Qp = 0 (Akritas and Brunner).
 
         The contrast Q has orthonormal rows, the effects p have the covariance S, and M = Q S Q'.
@@ -122,15 +122,7 @@ class Inference:
             df_denom *= form.df_num
         elif self.small_sample and self.of_effects:
             ats = self._ats_on_fishers_scale(contrast, form)
-        row = TermTest(
-            ats=ats,
-            df_num=form.df_num,
-            df_denom=df_denom,
-            pvalue=f_pvalue(ats, form.df_num, df_denom),
-            wts=form.wts,
-            wts_df=form.rank,
-            wts_pvalue=float(special.chdtrc(form.rank, form.wts)),
-        )
+        row = form.row(FTest.of(ats, form.df_num, df_denom), special.chdtrc(form.rank, form.wts))
         return row, form
 
 

@@ -8,18 +8,16 @@ from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
+from rankcov._estimates.effects import Wanted
 from rankcov._factorial import tables
 from rankcov._factorial.fit import FactorialFit
 from rankcov._habits import explains_keywords
 from rankcov._options import check_choice
-from rankcov._results.base import presenter_of
-from rankcov._results.cells.effects import independent_slices, sliced_effects
-from rankcov._results.cells.plots import plot_profile
-from rankcov._results.cells.results import CellResults
-from rankcov._results.effect_sizes import Wanted
-from rankcov._results.frames import annotated, keeping_warnings
-from rankcov._results.reporting.plots import check_effects_only, plot_data
-from rankcov._results.reporting.style import Labels, term_label
+from rankcov._reports.data_plot import plot_data
+from rankcov._reports.plots import plot_profile
+from rankcov._reports.style import Labels, term_label
+from rankcov._results.base import annotated, check_effects_only, keeping_warnings, presenter_of
+from rankcov._results.cells import CellResults
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -100,8 +98,9 @@ class RankFactorialResults(CellResults):
         >>> res.effect_sizes("seeded", by="year").columns.tolist()[:4]
         ['year', 'group1', 'group2', 'prob']
         """
-        slices = independent_slices(self._fit, term, by)
-        table = keeping_warnings(lambda: sliced_effects(slices, control, Wanted(alpha, se=se)))
+        slices = self._fit.independent_slices(term, by)
+        wanted = Wanted(alpha, se=se)
+        table = keeping_warnings(lambda: self._fit.sliced_effects(slices, control, wanted))
         return annotated(table, self._fit, "Effect sizes", alpha=alpha)
 
     def plot(

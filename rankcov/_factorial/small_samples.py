@@ -7,13 +7,13 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from rankcov._core.contrasts import TermTest
+from rankcov._core.contrasts import FTest
 from rankcov._design.cells import name_cells
 from rankcov._design.design import Design
+from rankcov._estimates.pairs import Pairs
 from rankcov._factorial.effects import Effects
 from rankcov._factorial.inference import Inference
 from rankcov._messages import count, some
-from rankcov._results.pairs import Pairs
 from rankcov._types import FloatArray
 
 # Subjects behind a level: for one test or interval of effects, several pairs, and a within term.
@@ -46,8 +46,8 @@ def size_cautions(design: Design, inference: Inference) -> list[str]:
     ]
 
 
-def term_cautions(
-    design: Design, inference: Inference, names: Sequence[str], tests: Sequence[TermTest]
+def test_cautions(
+    design: Design, inference: Inference, names: Sequence[str], tests: Sequence[FTest]
 ) -> list[str]:
     """Terms with a within factor have infinite denominator df, which few subjects do not bear."""
     effects = inference.effects
@@ -56,7 +56,7 @@ def term_cautions(
     cautions = effect_cautions(effects, some(between)) if between and inference.of_effects else []
     fewest = int(effects.subject_groups.sizes.min())
 
-    def is_liberal(test: TermTest) -> bool:
+    def is_liberal(test: FTest) -> bool:
         df = min(test.df_num, _MOST_HELP) * effects.group_df.sum()
         return bool(df < _FEW_WITHIN_DF or fewest < _FEW_FOR_WITHIN)
 

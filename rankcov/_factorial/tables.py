@@ -1,39 +1,27 @@
 """The summary and the prose of a RankFactorial fit."""
 
-from collections.abc import Hashable
-
-import numpy as np
-import pandas as pd
-
-from rankcov._core.partition import Partition
-from rankcov._design.design import combine
+from rankcov import _formats as formats
+from rankcov._estimates.resampling import Resampled
 from rankcov._factorial.fit import FactorialFit
-from rankcov._results.cautions import imbalance_clause
-from rankcov._results.cells.effects import sliced_effects
-from rankcov._results.cells.tables import CellPresenter, factor_roles
-from rankcov._results.effect_sizes import Wanted
-from rankcov._results.one_way.effects import probability_method
-from rankcov._results.reporting.comparisons import name_level
-from rankcov._results.reporting.presenter import Page
-from rankcov._results.reporting.sources import cite
-from rankcov._results.reporting.style import Style
-from rankcov._results.resampling import PermutationResult
-from rankcov._results.summaries import (
+from rankcov._messages import first_few
+from rankcov._reports.cells import CellPresenter, factor_roles
+from rankcov._reports.phrases import (
+    COVARIATES_ALIKE,
     block_names,
     compared,
     covariate_names,
-    first_few,
+    for_each_level,
     header_table,
+    imbalance_clause,
 )
+from rankcov._reports.presenter import Page
+from rankcov._reports.sources import Citations
+from rankcov._reports.style import Style
 
 _SMALL_CELL = 10
 
 
 class FactorialPresenter(CellPresenter[FactorialFit]):
-    @property
-    def gives_probability(self) -> bool:
-        return not all(self.within)
-
     @property
     def _tested(self) -> str:
         return "relative effects" if self.fit.of_effects else "distributions"
@@ -44,8 +32,8 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
             return "weighted effects (mid-ranks)"
         return "unweighted effects (pseudo-ranks)"
 
-    def page(self, style: Style, permutation: PermutationResult | None) -> Page:
-        repeated = any(self.within)
+    def page(self, style: Style, permutation: Resampled | None) -> Page:
+        repeated = any(self.fit.within)
         correction = "corrected" if self.fit.small_sample else "not corrected"
         header = header_table(
             self.design,
@@ -68,22 +56,23 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
                 "approximate."
             )
         if self.design.covariates:
-            page.notes.append(
-                "The tests assume that the covariates are distributed alike in all groups."
-            )
+            page.notes.append(f"The tests assume that {COVARIATES_ALIKE}.")
         return page
 
     def analysis(self) -> str:
         kind = "clustered" if self.fit.crossing.replicated else "factorial"
-        analysis = f"A {'repeated-measures' if any(self.within) else kind} rank analysis"
+        analysis = f"a {'repeated-measures' if any(self.fit.within) else kind} rank analysis"
         return f"{analysis} (with small-sample corrections)" if self.fit.small_sample else analysis
 
     def sentence(self) -> str:
-        return self.cell_sentence(imbalance_clause(self.design, self.fit.balance))
+        return self.anova_type_sentence()
 
-    def method(self) -> list[str]:
+    def caveat(self) -> str:
+        return imbalance_clause(self.fit.balance)
+
+    def method(self, cite: Citations) -> list[str]:
         sentences = [
-            f"{compared(self.design)} with {self.analysis().lower()} {cite('akritas_brunner')}, "
+            f"{compared(self.design)} with {self.analysis()} {cite('akritas_brunner')}, "
             f"on {self._ranks}.",
             f"Hypotheses about the {self._tested} were tested by ANOVA-type statistics "
             f"{cite('brunner_dette_munk')}.",
@@ -101,32 +90,17 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
         if self.design.covariates:
             sentences.append(
                 f"The effects were adjusted by regression on {covariate_names(self.design)}, "
-                "which assumes that the covariates are distributed alike in all groups."
+                f"which assumes that {COVARIATES_ALIKE}."
             )
         return sentences
 
     def remarks(self) -> list[str]:
-        if not self.fit.crossing.replicated:
+        fit = self.fit
+        if not fit.crossing.replicated:
             return super().remarks()
-        focus, subject = self.focus, combine(self.design.blocks)
-        pairs = Partition.of_pairs(focus.codes, subject.codes)
-        sizes = np.bincount(focus.codes[pairs.order[pairs.starts]])
-        counts = [
-            f"{n:,} for {name_level(focus, level)}"
-            for n, level in zip(sizes, focus.levels, strict=True)
-        ]
-        return [f"The subjects numbered {first_few(counts)}.", *super().remarks()]
+        sizes = for_each_level(formats.counts(fit.subjects_in(fit.group.codes)), fit.group)
+        return [f"The subjects numbered {first_few(sizes)}.", *super().remarks()]
 
-    def shift_method(self) -> str:
+    def shift_method(self, cite: Citations) -> str:
         medians = " It is that of the subjects' medians." if self.fit.crossing.replicated else ""
-        return super().shift_method() + medians
-
-    def effects(self, control: Hashable | None, wanted: Wanted) -> pd.DataFrame:
-        if not self.gives_probability:
-            return super().effects(control, wanted)
-        return sliced_effects(self.slices, control, wanted)
-
-    def effect_method(self) -> str:
-        if not self.gives_probability:
-            return super().effect_method()
-        return probability_method(self.design)
+        return super().shift_method(cite) + medians

@@ -6,11 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from rankcov._core.contrasts import Quadratics, TermTest, f_pvalue, quadratics, satterthwaite
+from rankcov._core.contrasts import FTest, Quadratics, quadratics, satterthwaite
 from rankcov._core.partition import Partition
 from rankcov._core.progress import progress_bar
 from rankcov._core.scores import mid_distribution
-from rankcov._kernel.cell_fit import CellSmoother
+from rankcov._kernel.curves import CellSmoother
 from rankcov._storage import Record
 from rankcov._threads import on_threads
 from rankcov._types import FloatArray, IntArray
@@ -23,7 +23,7 @@ _CURVE_POINTS = 200
 class KernelEstimate(Record):
     """What the tests, intervals and plots need from a fit of N rows in I cells.
 
-    By cell i, as `CellFit` defines them: the `effects` p_i, their `variances` v_i given the
+    By cell i, as `CellCurve` defines them: the `effects` p_i, their `variances` v_i given the
     covariates, the `cell_df` nu_i of those, and the `effective_sizes`.
 
     `between` is B, the covariance that comes from estimating the covariates' distribution, on
@@ -31,7 +31,7 @@ class KernelEstimate(Record):
     the ranking of the response; `full_between` is its counterpart of B. See `_covariances`.
 
     `curves` holds each cell's smooth at the ranks in `grid`, for a plot. `biases` are those of
-    `CellFit`, which results stored by version 0.1 lack.
+    `CellCurve`, which results stored by version 0.1 lack.
     """
 
     effects: FloatArray
@@ -46,7 +46,7 @@ class KernelEstimate(Record):
     curves: FloatArray
     biases: FloatArray | None = None
 
-    def test(self, contrast: FloatArray) -> tuple[TermTest, Quadratics]:
+    def test(self, contrast: FloatArray) -> tuple[Sequence[float], Quadratics]:
         """The ANOVA-type and Wald-type tests that Qp = 0, for a contrast Q with orthonormal rows.
 
             M   = Q (diag(v) + B) Q'
@@ -60,23 +60,14 @@ class KernelEstimate(Record):
         cell_shares = (contrast**2).sum(axis=0) * self.variances
         squares = np.sum(cell_shares**2 / self.cell_df)
         df_denom = float(self.df(form.trace, squares, between=np.trace(contrast_between)))
-        pvalue = f_pvalue(form.ats, form.df_num, df_denom)
+        test = FTest.of(form.ats, form.df_num, df_denom)
         if form.flat:
             # With no variance there is nothing to correct, and both statistics are 0 or infinite.
-            wts_pvalue = pvalue
+            wts_pvalue = test.pvalue
         else:
             uncertainty = self._covariance_uncertainty(contrast, form.inverse, contrast_between)
             wts_pvalue = welch_james_pvalue(form.wts, rank=form.rank, uncertainty=uncertainty)
-        row = TermTest(
-            ats=form.ats,
-            df_num=form.df_num,
-            df_denom=df_denom,
-            pvalue=pvalue,
-            wts=form.wts,
-            wts_df=form.rank,
-            wts_pvalue=wts_pvalue,
-        )
-        return row, form
+        return form.row(test, wts_pvalue), form
 
     def df(self, total: FloatArray | float, squares: FloatArray, between: FloatArray) -> FloatArray:
         """Satterthwaite's df of a variance `total` = sum_i s_i + `between`, and at least 1.
@@ -119,7 +110,7 @@ def welch_james_pvalue(wts: float, *, rank: int, uncertainty: float) -> float:
     """
     divisor = rank + 2 * uncertainty - 6 * uncertainty / (rank + 2)
     df_denom = rank * (rank + 2) / (3 * uncertainty)
-    return f_pvalue(wts / divisor, rank, df_denom)
+    return FTest.of(wts / divisor, rank, df_denom).pvalue
 
 
 def estimate(

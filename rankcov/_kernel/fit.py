@@ -4,26 +4,24 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 
 from rankcov._core.contrasts import standard_errors
 from rankcov._core.multiplicity import t_quantile
 from rankcov._core.partition import Partition
 from rankcov._core.scores import unit_ranks
-from rankcov._design.cells import Crossing, name_cells
+from rankcov._design.cells import Crossing, cell_index, name_cells
 from rankcov._design.design import Design, Variable
+from rankcov._estimates.cautions import row_shifts, term_cautions
+from rankcov._estimates.cells import CellFit, Limits, term_contrasts
+from rankcov._estimates.fit import EffectKind
+from rankcov._estimates.pairs import Pairs
+from rankcov._kernel.curves import CellSmoother
 from rankcov._kernel.estimate import KernelEstimate, estimate
 from rankcov._kernel.overlap import Overlap, poorly_covered
 from rankcov._messages import some, warn
-from rankcov._results.cells import one_row
-from rankcov._results.cells.fit import (
-    CellFit,
-    Limits,
-    covariance_cautions,
-    term_contrasts,
-    term_names,
-)
-from rankcov._results.pairs import Pairs
-from rankcov._types import BoolArray, FloatArray
+from rankcov._options import USUAL_ALPHA
+from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
 # Below this effective size, most simulated fits have a 95% limit outside [0, 1].
@@ -36,9 +34,7 @@ _FEWEST_FOR_BIAS = 100
 # Denominator df below both this number and this share of the rows deserve an explanation.
 _FEW_DF = 15
 _FEW_DF_PER_ROW = 0.05
-
-_USUAL_ALPHA = 0.05
-_PASSING = "pass 0 or 1"
+_BAND_POINTS = 30
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,23 +56,42 @@ class KernelFit(CellFit):
             )
         return covariates[0]
 
-    def test(self, contrast: FloatArray) -> tuple[Sequence[float], list[str]]:
+    @property
+    def effect_kind(self) -> EffectKind:
+        return "difference"
+
+    def overlap_frame(self) -> pd.DataFrame:
+        columns = {
+            "n": self.cells.sizes,
+            "share_outside": self.outside,
+            "effective_n": self.estimate.effective_sizes,
+        }
+        return pd.DataFrame(columns, index=cell_index(self.design.factors), copy=True)
+
+    def contrast_test(self, contrast: FloatArray, name: str) -> tuple[Sequence[float], list[str]]:
         test, form = self.estimate.test(contrast)
-        return test, self.contrast_cautions(contrast, form)
+        return test, self.contrast_cautions(contrast, form, name)
 
     @property
     def row_shifts(self) -> FloatArray:
-        return one_row.row_shifts(self.design, self.estimate.effective_sizes)
+        return row_shifts(self.design, self.estimate.effective_sizes)
 
     def limits(self, margin: FloatArray, alpha: float) -> Limits:
         """The limits, with a warning if they pass 0 or 1 and the fit's cautions do not say so."""
         limits = self.t_limits(margin, alpha)
-        if _impossible(limits).any() and not any(_PASSING in text for text in self.cautions):
+        # Fits of version 0.1, which have no biases, never said so.
+        has_said_so = self.estimate.biases is not None and self.impossible_cells.any()
+        if _impossible(limits).any() and not has_said_so:
             warn(
-                f"Some {100 * (1 - alpha):g}% limits {_PASSING}, where no relative effect can lie. "
-                "The cells are too small for limits at this level, so read them as rough."
+                f"Some {100 * (1 - alpha):g}% limits pass 0 or 1, where no relative effect can "
+                "lie. The cells are too small for limits at this level, so read them as rough."
             )
         return limits
+
+    @property
+    def impossible_cells(self) -> BoolArray:
+        """Those whose 95% limits pass 0 or 1."""
+        return _impossible(self.t_limits(np.eye(len(self.effects)), USUAL_ALPHA))
 
     def t_limits(self, margin: FloatArray, alpha: float) -> Limits:
         """t limits, for each row m of the margin. The formula is ours.
@@ -112,6 +127,29 @@ class KernelFit(CellFit):
         df = self.estimate.df(own + shared, squares, shared)
         return margin @ self.estimate.full @ margin.T, df
 
+    def pointwise_band(self, rows: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Ranks across a cell's own range, and the lower and upper limits of its curve there.
+
+        At each point the curve is a weighted sum of the cell's rows, with the variance and df of
+        `CellCurve`. The limits allow for neither the smoother's bias nor the ranking.
+        """
+        design = self.design
+        smoother = CellSmoother(
+            design.response.codes,
+            [design.covariates[0].codes],
+            reference_weights=np.zeros(design.nobs),
+            bandwidth=self.bandwidth,
+            degree=self.degree,
+        )
+        places = smoother.places[rows]
+        points = np.unique(
+            np.linspace(places.min(), places.max(), _BAND_POINTS).round().astype(int)
+        )
+        curves = [smoother.at_point(point).fit(rows, advance=lambda _: None) for point in points]
+        centre, variance, df = np.transpose([(c.effect, c.variance, c.df) for c in curves])
+        half_width = t_quantile(USUAL_ALPHA, np.maximum(df, 1)) * np.sqrt(variance)
+        return smoother.points[points, 0], centre - half_width, centre + half_width
+
     def _own_parts(self, margin: FloatArray) -> tuple[FloatArray, FloatArray]:
         """sum s_i and sum s_i^2 / nu_i, where s_i = m_i^2 v_i is cell i's share, on nu_i df."""
         shares = margin**2 * self.estimate.variances
@@ -139,12 +177,12 @@ def fit_kernel(
         degree=degree,
         progress=progress,
     )
-    names, contrasts = term_names(design, crossing), term_contrasts(design, crossing)
+    names, contrasts = crossing.term_names(design), term_contrasts(design, crossing)
     tests, forms = zip(*map(smoothed.test, contrasts), strict=True)
-    shifts = one_row.row_shifts(design, smoothed.effective_sizes)
-    fragile = one_row.fragile_tests(contrasts, forms, shifts)
-    cautions = covariance_cautions(names, forms) + one_row.term_cautions(
-        design, unit_ranks(design.response.codes), cells, names, fragile
+    shifts = row_shifts(design, smoothed.effective_sizes)
+    ranks = unit_ranks(design.response.codes)
+    cautions = term_cautions(
+        design, names, contrasts, forms, ranks=ranks, cells=cells, shifts=shifts
     )
     if reference == "pooled":
         cautions += _extrapolation(design, cells, overlap.outside)
@@ -170,11 +208,11 @@ def _impossible(limits: Limits) -> BoolArray:
 def _thin_cells(fit: KernelFit) -> list[str]:
     """A warning on cells whose effect rests on a few rows, or whose 95% limits leave [0, 1]."""
     sizes = fit.estimate.effective_sizes
-    impossible = _impossible(fit.t_limits(np.eye(len(sizes)), _USUAL_ALPHA))
+    impossible = fit.impossible_cells
     thin = np.flatnonzero(impossible | (sizes < _SMALLEST_EFFECTIVE_SIZE))
     if not len(thin):
         return []
-    consequence = f"the 95% limits {_PASSING}" if impossible.any() else "the limits are rough"
+    consequence = "the 95% limits pass 0 or 1" if impossible.any() else "the limits are rough"
     remedies = "Merge cells, or use RankANCOVA if the groups were randomised."
     if fit.reference == "pooled":
         remedies += ' fit(reference="overlap") may also help.'
@@ -187,7 +225,7 @@ def _thin_cells(fit: KernelFit) -> list[str]:
 def _spent_df(fit: KernelFit) -> list[str]:
     """A warning on cells whose few outermost rows stand in for all the pooled values past them."""
     sizes, cell_df = fit.cells.sizes, fit.estimate.cell_df
-    df_denom = fit.term_tests[:, fit.test_columns.index("df_denom")].min()
+    df_denom = np.min([test.df_denom for test in fit.f_tests])
     by_chance = 2 / (sizes + 1)  # The share that a sample's range leaves out.
     spent = (cell_df <= df_denom) & (fit.outside > by_chance)
     is_few = df_denom < min(_FEW_DF, _FEW_DF_PER_ROW * fit.design.nobs)

@@ -4,25 +4,21 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any, Literal, Self
 
-import numpy as np
-
-from rankcov._core.matrices import independent
 from rankcov._core.partition import Partition
-from rankcov._core.scores import midranks
 from rankcov._design import crossed
-from rankcov._design.cells import Crossing, cell_codes, count_cells
+from rankcov._design.cells import Crossing, count_cells
 from rankcov._design.design import Design
 from rankcov._design.terms import Terms, caller_namespace, read_terms
+from rankcov._estimates.cautions import exact_fit, restates_response, without_redundant
+from rankcov._estimates.scoring import cells_of
 from rankcov._habits import explains_keywords
 from rankcov._kernel.fit import fit_kernel
 from rankcov._kernel.overlap import Overlap, measure_overlap
 from rankcov._kernel.results import KernelANCOVAResults
 from rankcov._messages import warn
 from rankcov._options import check_between, check_choice
-from rankcov._results.cautions import exact_fit, redundancy, restates_response
 from rankcov._types import Missing
 from rankcov.exceptions import DataError
 
@@ -114,12 +110,11 @@ class KernelANCOVA:
             terms, group=group, subject=None, missing=missing, smallest=_SMALLEST_CELL
         )
         design = _with_usable_covariates(design)
-        n_cells = count_cells(design.factors)
-        _check_size(design, n_cells)
+        _check_size(design, count_cells(design.factors))
         model = cls.__new__(cls)
         model._design = design
         model._crossing = crossing
-        model._cells = Partition(cell_codes(design.factors, design.nobs), n_cells)
+        model._cells = cells_of(design.factors, design.nobs)
         model._overlap = measure_overlap(design, model._cells)
         warn(*design.cautions)
         return model
@@ -208,27 +203,22 @@ def _with_usable_covariates(design: Design) -> Design:
     for covariate in design.covariates:
         if covariate.kind == "label":
             raise _categorical_error(covariate.name, remedy="Add it to group=")
-    middle = (design.nobs + 1) / 2
-    ranks = np.array([midranks(covariate.codes) - middle for covariate in design.covariates])
-    kept = independent(ranks @ ranks.T) if len(ranks) else np.zeros(0, dtype=bool)
-    if not kept.any():
+    reduced = without_redundant(design)
+    if not reduced.covariates:
         raise DataError(
             "KernelANCOVA needs a numeric or ordered covariate that varies; a categorical "
             "covariate cannot be smoothed. For factors alone use RankFactorial, and for "
             "categorical covariates WeightedANCOVA."
         )
-    if kept.sum() > MAX_COVARIATES:
+    if len(reduced.covariates) > MAX_COVARIATES:
         raise DataError(
-            f"There are {kept.sum()} covariates, and KernelANCOVA takes at most {MAX_COVARIATES}: "
-            "with more, windows are too empty to smooth. Use WeightedANCOVA, which takes any "
-            "number, or RankANCOVA if the groups were randomised."
+            f"There are {len(reduced.covariates)} covariates, and KernelANCOVA takes at most "
+            f"{MAX_COVARIATES}: with more, windows are too empty to smooth. Use WeightedANCOVA, "
+            "which takes any number, or RankANCOVA if the groups were randomised."
         )
     if restates_response(design):
         raise exact_fit(design)
-    pairs = list(zip(design.covariates, kept, strict=True))
-    dropped = redundancy([covariate.name for covariate, keep in pairs if not keep])
-    covariates = tuple(covariate for covariate, keep in pairs if keep)
-    return replace(design, covariates=covariates, cautions=(*design.cautions, *dropped))
+    return reduced
 
 
 def _check_size(design: Design, n_cells: int) -> None:

@@ -26,18 +26,12 @@ class Overlap:
     common: BoolArray
 
 
-def cell_ranges(codes: IntArray, cells: Partition) -> tuple[IntArray, IntArray]:
-    """The lowest and the highest code in each cell."""
-    by_cell = codes[cells.order]
-    return np.minimum.reduceat(by_cell, cells.starts), np.maximum.reduceat(by_cell, cells.starts)
-
-
 def measure_overlap(design: Design, cells: Partition) -> Overlap:
     """Compare the cells' ranges on each covariate, and refuse cells with nothing in common."""
     outside = np.zeros(cells.count)
     common = np.ones(design.nobs, dtype=bool)
     for covariate in design.covariates:
-        lowest, highest = cell_ranges(covariate.codes, cells)
+        lowest, highest = cells.ranges(covariate.codes)
         if lowest.max() > highest.min():
             raise _no_shared_range(design, covariate, lowest=lowest, highest=highest)
         rows_below = np.append(0, np.cumsum(np.bincount(covariate.codes)))

@@ -4,15 +4,13 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rankcov._core.multiplicity import t_quantile
+from rankcov import _formats as formats
 from rankcov._core.scores import unit_ranks
 from rankcov._design.cells import cell_index
 from rankcov._design.design import Variable
-from rankcov._display import formats, plots
-from rankcov._kernel.cell_fit import CellSmoother
+from rankcov._display import plots
 from rankcov._kernel.fit import KernelFit
-from rankcov._kernel.overlap import cell_ranges
-from rankcov._types import FloatArray, IntArray
+from rankcov._types import FloatArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -20,7 +18,6 @@ if TYPE_CHECKING:
 # The curves are the message, so a large sample shows only some of its points.
 _MAX_POINTS = 4_000
 _TICKS = 6
-_BAND_POINTS = 30
 # Rows times cells. Beyond this, bands would take seconds and be too narrow to see.
 _MAX_WORK_FOR_BANDS = 100_000
 
@@ -34,7 +31,7 @@ def plot_curves(fit: KernelFit, ax: "Axes | None") -> "Axes":
     ranks = unit_ranks(covariate.codes)
     level_ranks = np.empty(len(covariate.levels))
     level_ranks[covariate.codes] = ranks
-    lowest, highest = cell_ranges(covariate.codes, cells)
+    lowest, highest = cells.ranges(covariate.codes)
     low, high = level_ranks[lowest], level_ranks[highest]
     shade = ax.axvspan(low.max(), high.min(), color="#eeeeee", zorder=0)
 
@@ -56,7 +53,7 @@ def plot_curves(fit: KernelFit, ax: "Axes | None") -> "Axes":
         ax.plot(grid, curve, color=colour, linestyle=":", linewidth=1.2)
         ax.plot(grid[inside], curve[inside], color=colour, linewidth=2.2)
         if has_bands:
-            ax.fill_between(*pointwise_band(fit, rows), color=colour, alpha=0.15, linewidth=0)
+            ax.fill_between(*fit.pointwise_band(rows), color=colour, alpha=0.15, linewidth=0)
 
     handles += [shade, Line2D([], [], color=plots.GREY, linestyle=":")]
     labels = [*cell_index(design.factors), "Common range", "Extrapolated"]
@@ -69,28 +66,6 @@ def plot_curves(fit: KernelFit, ax: "Axes | None") -> "Axes":
     bands = "Bands are pointwise 95% limits." if has_bands else "With so many rows, no bands."
     plots.note_jitter(ax, (ranks, x), (response, y), more=bands)
     return ax
-
-
-def pointwise_band(fit: KernelFit, rows: IntArray) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Ranks across a cell's own range, and the lower and upper limits of its curve there.
-
-    At each point the curve is a weighted sum of the cell's rows, with the variance and df of
-    `CellFit`. The limits allow for neither the smoother's bias nor the ranking.
-    """
-    design = fit.design
-    smoother = CellSmoother(
-        design.response.codes,
-        [design.covariates[0].codes],
-        reference_weights=np.zeros(design.nobs),
-        bandwidth=fit.bandwidth,
-        degree=fit.degree,
-    )
-    places = smoother.places[rows]
-    points = np.unique(np.linspace(places.min(), places.max(), _BAND_POINTS).round().astype(int))
-    curves = [smoother.at_point(point).fit(rows, advance=lambda _: None) for point in points]
-    centre, variance, df = np.transpose([(c.effect, c.variance, c.df) for c in curves])
-    half_width = t_quantile(0.05, np.maximum(df, 1)) * np.sqrt(variance)
-    return smoother.points[points, 0], centre - half_width, centre + half_width
 
 
 def _name_ticks(ax: "Axes", covariate: Variable, level_ranks: FloatArray) -> None:

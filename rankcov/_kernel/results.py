@@ -8,18 +8,18 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 
 from rankcov._core.permutation.workers import Workers
+from rankcov._estimates.resampling import sampled_test
 from rankcov._habits import explains_keywords
 from rankcov._kernel import tables
 from rankcov._kernel.fit import KernelFit
 from rankcov._kernel.plots import plot_curves
 from rankcov._kernel.windows import CovariateTest, InteractionTest, WindowTest
 from rankcov._options import check_choice
-from rankcov._results.base import presenter_of
-from rankcov._results.cells.plots import plot_profile
-from rankcov._results.cells.results import CellResults
-from rankcov._results.permuting import sampled_test
-from rankcov._results.reporting.plots import check_effects_only, plot_data
-from rankcov._results.reporting.style import Labels, term_label
+from rankcov._reports.data_plot import plot_data
+from rankcov._reports.plots import plot_profile
+from rankcov._reports.style import Labels, term_label
+from rankcov._results.base import check_effects_only, presenter_of
+from rankcov._results.cells import CellResults
 from rankcov._results.resampling import PermutationResult
 from rankcov._types import Seed
 
@@ -59,7 +59,7 @@ class KernelANCOVAResults(CellResults):
         The share is of the pooled covariate values beyond the cell's range, for the worst
         covariate. The effective size is what the cell is worth after weighting.
         """
-        return tables.overlap_frame(self._fit)
+        return self._fit.overlap_frame()
 
     @explains_keywords
     def covariate_test(
@@ -203,7 +203,7 @@ class KernelANCOVAResults(CellResults):
     ) -> PermutationResult:
         covariate = self._fit.only_covariate("A test about the covariate")
         test = kind(self._fit.design.response.codes, covariate.codes, self._fit.cells)
-        return sampled_test(
+        sampled = sampled_test(
             test.draw,
             observed=float(test.statistic(test.residuals)),
             name="Window statistic",
@@ -212,3 +212,4 @@ class KernelANCOVAResults(CellResults):
             rng=rng,
             workers=workers,
         )
+        return PermutationResult(**vars(sampled))

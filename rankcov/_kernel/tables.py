@@ -1,26 +1,14 @@
-"""The table of overlap, the summary and the prose of a KernelANCOVA fit."""
+"""The summary and the prose of a KernelANCOVA fit."""
 
-import pandas as pd
-
-from rankcov._design.cells import cell_index
-from rankcov._display import formats
+from rankcov import _formats as formats
+from rankcov._estimates.resampling import Resampled
 from rankcov._kernel.fit import KernelFit
 from rankcov._kernel.overlap import poorly_covered
-from rankcov._results.cells.tables import CellPresenter, cell_table
-from rankcov._results.reporting.presenter import Page
-from rankcov._results.reporting.sources import cite
-from rankcov._results.reporting.style import Style
-from rankcov._results.resampling import PermutationResult
-from rankcov._results.summaries import compared, covariate_names, describe_factors, header_table
-
-
-def overlap_frame(fit: KernelFit) -> pd.DataFrame:
-    columns = {
-        "n": fit.cells.sizes,
-        "share_outside": fit.outside,
-        "effective_n": fit.estimate.effective_sizes,
-    }
-    return pd.DataFrame(columns, index=cell_index(fit.design.factors), copy=True)
+from rankcov._reports.cells import CellPresenter, cell_table
+from rankcov._reports.phrases import compared, covariate_names, describe_factors, header_table
+from rankcov._reports.presenter import Page
+from rankcov._reports.sources import Citations
+from rankcov._reports.style import Style
 
 
 class KernelPresenter(CellPresenter[KernelFit]):
@@ -35,7 +23,7 @@ class KernelPresenter(CellPresenter[KernelFit]):
         kind = "local linear" if self.fit.degree else "local constant"
         return f"{kind}, bandwidth {self.fit.bandwidth:g}"
 
-    def page(self, style: Style, permutation: PermutationResult | None) -> Page:
+    def page(self, style: Style, permutation: Resampled | None) -> Page:
         fit = self.fit
         header = header_table(
             self.design,
@@ -58,21 +46,21 @@ class KernelPresenter(CellPresenter[KernelFit]):
         return page
 
     def analysis(self) -> str:
-        return "A kernel analysis of covariance"
+        return "a kernel analysis of covariance"
 
     def sentence(self) -> str:
-        if self.fit.reference == "overlap":
-            caveat = ", over the covariate range that all groups share"
-        elif len(poorly_covered(self.fit.outside, self.fit.cells.sizes)):
-            caveat = ", but the groups overlap poorly on the covariates"
-        else:
-            caveat = ""
-        return self.cell_sentence(caveat)
+        return self.anova_type_sentence()
 
-    def method(self) -> list[str]:
+    def caveat(self) -> str:
+        if self.fit.reference == "overlap":
+            return ", over the covariate range that all groups share"
+        if len(poorly_covered(self.fit.outside, self.fit.cells.sizes)):
+            return ", but the groups overlap poorly on the covariates"
+        return ""
+
+    def method(self, cite: Citations) -> list[str]:
         return [
-            f"{compared(self.design)} with a kernel analysis of covariance "
-            f"{cite('akritas_brunner')}.",
+            f"{compared(self.design)} with {self.analysis()} {cite('akritas_brunner')}.",
             f"Each group's ranks were smoothed over {covariate_names(self.design)} "
             f"({self._smoother}), and averaged over the {self._reference}.",
             f"The tests were ANOVA-type statistics {cite('brunner_dette_munk')}, with variances "

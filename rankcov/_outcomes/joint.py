@@ -14,15 +14,14 @@ from rankcov._design.assembly import as_variable, complete_rows, ranked_cautions
 from rankcov._design.design import Design, Part, distinct_names
 from rankcov._design.outcomes import Outcomes, select_named
 from rankcov._design.terms import Terms, caller_namespace, read_terms
+from rankcov._estimates.descriptions import describe
 from rankcov._habits import explains_keywords
-from rankcov._messages import warn
+from rankcov._messages import first_few, warn
 from rankcov._options import check_choice
 from rankcov._outcomes.joint_fit import JointFit, fit_joint
 from rankcov._outcomes.joint_tables import JointPresenter
-from rankcov._results.frames import annotated
-from rankcov._results.one_way.results import OneWayResults
-from rankcov._results.quantiles import describe
-from rankcov._results.summaries import first_few
+from rankcov._results.base import annotated
+from rankcov._results.one_way import OneWayResults
 from rankcov._types import Missing
 from rankcov.exceptions import DataError
 
@@ -67,7 +66,7 @@ class JointResults(OneWayResults):
     @property
     def pvalue(self) -> float:
         """The p-value of `statistic`."""
-        return self._fit.pvalue
+        return self._fit.test.pvalue
 
     def describe(self) -> pd.DataFrame:
         """Each outcome in each group, in its own units and not adjusted.
@@ -152,7 +151,7 @@ def joint_test(
     terms = read_terms(formula, data, caller_namespace(), subset)
     design = _joint_design(terms, outcomes, group=group, strata=strata, missing=missing)
     fit = fit_joint(design, method, common_slope=common_slope)
-    warn(*design.cautions, *fit.cautions)
+    warn(*fit.all_cautions)
     return JointResults(fit)
 
 

@@ -8,16 +8,24 @@ import numpy as np
 from scipy import special
 
 from rankcov._core.balance import Balance
+from rankcov._core.contrasts import FTest
 from rankcov._core.multivariate import joint_null, uncorrelated
 from rankcov._core.permutation.relabelling import Relabelling
 from rankcov._core.regression import Regression
-from rankcov._core.score_test import Layout, one_row_dominates, score_test
+from rankcov._core.score_test import (
+    ChiSquareTest,
+    Layout,
+    chi_square_test,
+    one_row_dominates,
+    score_test,
+)
 from rankcov._core.spatial import spatial_ranks
 from rankcov._design.design import Design, Variable
+from rankcov._estimates import scoring
+from rankcov._estimates.cautions import imbalance, redundancy
+from rankcov._estimates.descriptions import has_numbers
+from rankcov._estimates.one_way import PermutableFit, compare_groups
 from rankcov._messages import count, some
-from rankcov._results import cautions as shared
-from rankcov._results.one_way import scoring
-from rankcov._results.one_way.fit import PermutableFit, compare_groups
 from rankcov._tolerances import EXACT_FIT
 from rankcov._types import BoolArray, FloatArray
 from rankcov.exceptions import DataError
@@ -53,10 +61,13 @@ class JointFit(PermutableFit):
         return self.layout.df_total - self.df if self.method == "sum" else None
 
     @property
-    def pvalue(self) -> float:
+    def test(self) -> FTest | ChiSquareTest:
         if self.df_denom is None:
-            return float(special.chdtrc(self.df, self.statistic))
-        return float(special.fdtrc(self.df, self.df_denom, self.statistic))
+            return chi_square_test(self.statistic, self.df)
+        return FTest.of(self.statistic, self.df, self.df_denom)
+
+    def pvalues(self) -> FloatArray:
+        return np.array([self.test.pvalue])
 
     @property
     def permuted_statistic(self) -> float:
@@ -118,10 +129,8 @@ def fit_joint(design: Design, method: str, *, common_slope: bool) -> JointFit:
 
     balance = covariates.balance(layout)
     cautions += _idle(list(compress(names, ~kept)))
-    cautions += shared.redundancy(covariates.redundant(regression.kept))
-    cautions += shared.imbalance(
-        design, balance, remedy='screen(model="weighted") or WeightedANCOVA'
-    )
+    cautions += redundancy(design.covariates, regression.kept)
+    cautions += imbalance(design, balance, remedy='screen(model="weighted") or WeightedANCOVA')
     return JointFit(
         design=design,
         cautions=tuple(cautions),
@@ -137,7 +146,7 @@ def fit_joint(design: Design, method: str, *, common_slope: bool) -> JointFit:
 
 def _own_pvalue(z_scores: FloatArray, layout: Layout) -> float:
     test = score_test(z_scores, layout)
-    return float(special.fdtrc(test.df, layout.df_total - test.df, test.vr))
+    return FTest.of(test.vr, test.df, layout.df_total - test.df).pvalue
 
 
 def _check_size(design: Design, layout: Layout, method: str) -> None:
@@ -168,8 +177,7 @@ def _spatial_ranks(
     outcomes: Sequence[Variable], usable: BoolArray, layout: Layout
 ) -> tuple[FloatArray, BoolArray]:
     for outcome in outcomes:
-        is_number = outcome.kind == "number" or outcome.levels.dtype == bool
-        if not is_number or np.abs(outcome.numbers()).max() > scoring.LARGEST_VALUE:
+        if not has_numbers(outcome) or np.abs(outcome.numbers()).max() > scoring.LARGEST_VALUE:
             raise DataError(
                 f"Spatial ranks use distances, so {outcome.name!r} must be finite numbers. Use "
                 'method="quadratic", which needs only their order.'

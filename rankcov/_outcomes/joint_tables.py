@@ -3,30 +3,35 @@
 from dataclasses import replace
 from typing import NamedTuple
 
+from rankcov import _formats as formats
+from rankcov._core.contrasts import FTest
 from rankcov._core.partition import Partition
-from rankcov._display import formats
 from rankcov._display.table import Table
+from rankcov._estimates.descriptions import is_binary
+from rankcov._estimates.resampling import Resampled
+from rankcov._messages import first_few
+from rankcov._options import USUAL_ALPHA
 from rankcov._outcomes.joint_fit import JointFit
-from rankcov._results.cautions import imbalance_clause
-from rankcov._results.one_way.tables import PermutablePresenter, one_way_roles
-from rankcov._results.quantiles import typical_values
-from rankcov._results.reporting.comparisons import name_level
-from rankcov._results.reporting.presenter import Page
-from rankcov._results.reporting.sources import cite
-from rankcov._results.reporting.style import Style
-from rankcov._results.resampling import PermutationResult
-from rankcov._results.summaries import (
-    adjusted_for,
-    block_names,
+from rankcov._reports.one_way import PermutablePresenter, one_way_roles
+from rankcov._reports.phrases import (
+    COVARIATES_ALIKE,
+    chi_square_cells,
     compared,
     covariate_names,
-    first_few,
+    f_cells,
+    finding,
     header_table,
+    imbalance_clause,
+    name_level,
+    typical_values,
+    within_strata,
 )
+from rankcov._reports.presenter import Page
+from rankcov._reports.sources import Citations
+from rankcov._reports.style import Labels, Style
 from rankcov.exceptions import DataError
 
 _MAX_OUTCOMES_IN_SUMMARY = 30
-_USUAL_ALPHA = 0.05
 _MAX_GROUPS_ACROSS = 4
 # With fewer rows for each df, the chi-square p-value is too large to be of much use.
 _ROWS_PER_DF = 5
@@ -61,34 +66,30 @@ _METHODS = {
 class JointPresenter(PermutablePresenter[JointFit]):
     has_one_response = False
 
-    def __init__(self, fit: JointFit) -> None:
-        names = first_few([part.name for part in fit.design.parts])
-        response = replace(fit.design.response, name=names)
-        super().__init__(replace(fit, design=replace(fit.design, response=response)))
+    def __init__(self, fit: JointFit, labels: Labels, *, chi_square: bool) -> None:
+        super().__init__(fit, labels, chi_square=chi_square)
+        names = first_few([part.name for part in self.design.parts])
+        self.design = replace(self.design, response=replace(self.design.response, name=names))
         self.kind = _METHODS[fit.method]
 
     def typical(self, cells: Partition, style: Style) -> tuple[str, list[str]]:
         raise DataError("A joint test has a table of its own. Pass it to table() alone.")
 
-    def page(self, style: Style, permutation: PermutationResult | None) -> Page:
+    def page(self, style: Style, permutation: Resampled | None) -> Page:
         fit = self.fit
         header = header_table(
             self.design,
             title="Joint test of several outcomes",
-            method=f"{self.analysis()} {cite(self.kind.source)}",
+            method=f"A {self.kind.name} {Citations()(self.kind.source)}",
             roles=one_way_roles(fit),
             hypothesis="The outcomes have the same joint distribution in every group.",
         )
-        columns = {
-            "Chi-square" if fit.df_denom is None else "F": formats.statistic(fit.statistic, 2)
-        }
-        columns |= (
-            {"df": str(fit.df)}
-            if fit.df_denom is None
-            else {"df1": str(fit.df), "df2": str(fit.df_denom)}
-        )
-        row = [self.focus.name, *columns.values(), formats.pvalue(fit.pvalue)]
-        page = self.page_of([header, Table("Test", ["Term", *columns, "p"], [row])], permutation)
+        if isinstance(test := fit.test, FTest):
+            columns, cells = ["F", "df1", "df2"], f_cells(test)
+        else:
+            columns, cells = ["Chi-square", "df"], chi_square_cells(test)
+        tests = Table("Test", ["Term", *columns, "p"], [[fit.group.name, *cells]])
+        page = self.page_of([header, tests], permutation)
         page.notes.append(self.kind.detects)
         if len(self.design.parts) <= _MAX_OUTCOMES_IN_SUMMARY:
             table, notes = self.outcome_table(style)
@@ -103,55 +104,48 @@ class JointPresenter(PermutablePresenter[JointFit]):
                 "permutation_test()."
             )
         if self.design.covariates:
-            page.notes.append(
-                "The test assumes that the covariates are distributed alike in all groups."
-            )
+            page.notes.append(f"The test assumes that {COVARIATES_ALIKE}.")
         return page
 
     def outcome_table(self, style: Style) -> tuple[Table, list[str]]:
         """Each outcome's typical values and own test, with the footnotes on them."""
         groups = self.fit.layout.groups
         is_narrow = groups.count <= _MAX_GROUPS_ACROSS
-        sizes = zip(self.focus.levels, groups.sizes, strict=True)
-        names = [f"{name_level(self.focus, level)} (n = {size:,})" for level, size in sizes]
+        sizes = zip(self.fit.group.levels, groups.sizes, strict=True)
+        names = [f"{name_level(self.fit.group, level)} (n = {size:,})" for level, size in sizes]
         rows = []
         for part, pvalue in zip(self.design.parts, self.fit.own_pvalues, strict=True):
-            heading, texts = typical_values(part.observed(), groups, digits=style.digits)
-            name = part.name if heading.startswith("Median") else f"{part.name} ({heading.lower()})"
+            outcome = part.observed()
+            heading, texts = typical_values(outcome, groups, digits=style.digits)
+            name = (
+                f"{part.name} ({formats.uncapitalised(heading)})"
+                if is_binary(outcome)
+                else part.name
+            )
             rows.append([name, *(texts if is_narrow else []), formats.pvalue(pvalue)])
         table = Table(
-            f"Outcomes by {self.focus.name}", ["Outcome", *(names if is_narrow else []), "p"], rows
+            f"Outcomes by {self.fit.group.name}",
+            ["Outcome", *(names if is_narrow else []), "p"],
+            rows,
         )
         note = "Each p is the outcome's own rank test on these rows, not adjusted for their number."
         return table, [f"Values are the unadjusted median [Q1, Q3]. {note}" if is_narrow else note]
 
     def analysis(self) -> str:
-        return f"A {self.kind.name}"
+        return f"a {self.kind.name}"
 
     def findings(self) -> list[str]:
-        fit = self.fit
-        if fit.df_denom is not None:
-            return [formats.f_test(fit.statistic, fit.df, fit.df_denom, fit.pvalue)]
-        return [formats.chi_square_test(fit.statistic, fit.df, fit.pvalue)]
+        return [finding(self.fit.test)]
 
-    def sentence(self) -> str:
-        design = self.design
-        return (
-            f"{self.analysis()} of {design.response.name} by {self.focus.name}{self._within}"
-            f"{adjusted_for(design)} gave {self.findings()[0]} (N = {design.nobs:,})"
-            f"{imbalance_clause(design, self.fit.balance)}."
-        )
-
-    @property
-    def _within(self) -> str:
-        return f" within strata of {block_names(self.design)}" if self.design.blocks else ""
+    def caveat(self) -> str:
+        return imbalance_clause(self.fit.balance)
 
     def remarks(self) -> list[str]:
         """The direction, which the test itself does not give."""
         fit = self.fit
-        if fit.pvalue >= _USUAL_ALPHA:
+        if fit.test.pvalue >= USUAL_ALPHA:
             return []
-        names = [name_level(self.focus, level) for level in self.focus.levels]
+        names = [name_level(self.fit.group, level) for level in self.fit.group.levels]
         if fit.method == "sum":
             highest = names[fit.z_means.sum(axis=0).argmax()]
             return [f"Over all outcomes, ranks were highest for {highest}."]
@@ -160,19 +154,17 @@ class JointPresenter(PermutablePresenter[JointFit]):
             for part, means, pvalue in zip(
                 self.design.parts, fit.z_means, fit.own_pvalues, strict=True
             )
-            if pvalue < _USUAL_ALPHA
+            if pvalue < USUAL_ALPHA
         ]
         return [f"Taken singly, with p unadjusted, {first_few(leads)}."] if leads else []
 
-    def method(self) -> list[str]:
+    def method(self, cite: Citations) -> list[str]:
         design = self.design
-        sentences = [
-            f"{compared(design)} with a {self.kind.name} {cite(self.kind.source)}{self._within}."
-        ]
+        source, within = cite(self.kind.source), within_strata(self.fit)
+        sentences = [f"{compared(design)} with {self.analysis()} {source}{within}."]
         if design.covariates:
             sentences.append(
                 f"The ranks were first regressed on {covariate_names(design)} without regard to "
-                f"group {cite('quade')}, which assumes that the covariates are distributed alike "
-                "in all groups."
+                f"group {cite('quade')}, which assumes that {COVARIATES_ALIKE}."
             )
         return sentences

@@ -2,19 +2,21 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from rankcov import _formats as formats
+from rankcov._estimates.effects import Wanted
+from rankcov._estimates.fit import Fit
 from rankcov._habits import explains_keywords
-from rankcov._messages import count, warn
+from rankcov._messages import collect_warnings, count, warn
 from rankcov._options import check_choice
-from rankcov._outcomes.pooled_fit import PooledFit, pool_fits, pooled_effects, pooled_pairs
+from rankcov._outcomes.pooled_fit import PooledFit, pool_fits
 from rankcov._outcomes.pooled_tables import PooledPresenter
-from rankcov._results.base import Results
-from rankcov._results.effect_sizes import Wanted
-from rankcov._results.frames import annotated, keeping_warnings
+from rankcov._results.base import Results, annotated, fit_of, keeping_warnings, presenter_of
 from rankcov.exceptions import DataError
 
 
@@ -42,27 +44,27 @@ class PooledResults(Results):
     @property
     def fvalue(self) -> float:
         """For two groups, the square of Rubin's t. For more, the D1 statistic."""
-        return self._fit.test.fvalue
+        return self._fit.f_test.fvalue
 
     @property
     def df_num(self) -> int:
         """Degrees of freedom between groups."""
-        return self._fit.test.df_num
+        return int(self._fit.f_test.df_num)
 
     @property
     def df_denom(self) -> float:
         """Degrees of freedom that allow for the number of imputations and of rows."""
-        return self._fit.test.df_denom
+        return self._fit.f_test.df_denom
 
     @property
     def pvalue(self) -> float:
         """The p-value of `fvalue`."""
-        return self._fit.test.pvalue
+        return self._fit.f_test.pvalue
 
     @property
     def fmi(self) -> float:
         """The fraction of missing information. Use about a hundred times as many imputations."""
-        return self._fit.test.fmi
+        return self._fit.fmi
 
     def describe(self) -> pd.DataFrame:
         """The mean over the imputations of each fit's `describe()`.
@@ -122,7 +124,8 @@ class PooledResults(Results):
         'fmi'
         """
         check_choice("rerank", rerank, (False, True))
-        table = keeping_warnings(lambda: pooled_pairs(self._fit, control, adjust, rerank=rerank))
+        compare = self._fit.reranked_pairs if rerank else self._fit.pairwise
+        table = keeping_warnings(lambda: compare(control, adjust))
         return annotated(table, self._fit, "Pooled differences", adjust=adjust)
 
     @explains_keywords
@@ -156,7 +159,7 @@ class PooledResults(Results):
         >>> len(pooled.effect_sizes(control=1))
         2
         """
-        table = keeping_warnings(lambda: pooled_effects(self._fit, control, Wanted(alpha, se=se)))
+        table = keeping_warnings(lambda: self._fit.effect_sizes(control, Wanted(alpha, se=se)))
         return annotated(table, self._fit, "Pooled effect sizes", alpha=alpha)
 
 
@@ -205,6 +208,44 @@ def pool(results: Iterable[Results]) -> PooledResults:
             f"pool() needs at least 2 imputations, and got {count(len(fits), 'fit')}. One alone "
             "treats imputed values as known; 20 or more are usual."
         )
-    fit = pool_fits(fits)
+    with collect_warnings():  # Any that matter come again from pairwise().
+        moments = [fit_of(member).moments() for member in fits]
+    _check_alike(fits)
+    fit = pool_fits(fits, moments)
     warn(*fit.cautions)
     return PooledResults(fit)
+
+
+def _check_alike(members: Sequence[Results]) -> None:
+    first = fit_of(members[0])
+    for number, member in enumerate(members[1:], start=2):
+        other = fit_of(member)
+        if _model_of(first) != _model_of(other):
+            fault = (
+                f"models: {_in_words(members[0])}, and {_in_words(member)}. Fit all with one call"
+            )
+        elif not first.design.index.equals(other.design.index):
+            fault = "rows. Keep the same rows, index and order, and impute every model column"
+        elif first.group.levels.tolist() != other.group.levels.tolist() or not np.array_equal(
+            first.group.codes, other.group.codes
+        ):
+            fault = "groups. Do not impute the group, and keep the rows in one order"
+        else:
+            continue
+        raise DataError(f"Fits 1 and {number} have different {fault}.")
+
+
+def _model_of(fit: Fit) -> object:
+    """What the fits of one call share, whatever their data."""
+    design = fit.design
+    roles = [design.response], design.factors, design.covariates, design.blocks
+    return type(fit), fit.options, [[variable.name for variable in role] for role in roles]
+
+
+def _in_words(member: Results) -> str:
+    fit, analysis = fit_of(member), formats.capitalised(presenter_of(member, None).analysis())
+    design = fit.design
+    terms = " + ".join(v.name for v in (*design.factors, *design.covariates))
+    strata = "".join(f" | {block.name}" for block in design.blocks)
+    slopes = getattr(fit, "slope_kind", "") if design.blocks else ""
+    return f"{analysis} of {design.response.name} ~ {terms}{strata} {slopes}".strip()

@@ -1,48 +1,33 @@
 """The summary and the prose of pooled fits."""
 
-from collections.abc import Hashable
-from dataclasses import replace
-
 import numpy as np
-import pandas as pd
 
+from rankcov import _formats as formats
 from rankcov._core.partition import Partition
-from rankcov._design.design import Variable
-from rankcov._display import formats
 from rankcov._display.table import Table
-from rankcov._outcomes.pooled_fit import PooledFit, pooled_effects, pooled_pairs
-from rankcov._results.effect_sizes import Wanted
-from rankcov._results.quantiles import typical_values
-from rankcov._results.reporting.presenter import Page, Presenter, Wording
-from rankcov._results.reporting.sources import cite
-from rankcov._results.reporting.style import Style
-from rankcov._results.resampling import PermutationResult
-from rankcov._results.summaries import adjusted_for, block_names, describe_factors, header_table
-from rankcov._types import FloatArray
-from rankcov.exceptions import DataError
-
-
-def stacked_response(fit: PooledFit) -> Variable:
-    """The responses of all imputations, one after another."""
-    responses = [presenter.design.response for presenter in fit.presenters]
-    richest = max(responses, key=lambda response: len(response.levels))
-    levels = richest.levels.append([response.levels for response in responses]).unique()
-    if richest.kind != "ordinal":
-        levels = levels.sort_values()
-    codes = [levels.get_indexer(response.levels)[response.codes] for response in responses]
-    return replace(fit.design.response, codes=np.concatenate(codes), levels=levels)
+from rankcov._estimates.resampling import Resampled
+from rankcov._outcomes.pooled_fit import PooledFit
+from rankcov._reports.phrases import (
+    adjusted_for,
+    block_names,
+    describe_factors,
+    f_cells,
+    finding,
+    header_table,
+    level_table,
+    typical_values,
+    within_strata,
+)
+from rankcov._reports.presenter import Page, Presenter, Wording
+from rankcov._reports.sources import Citations
+from rankcov._reports.style import Labels, Style
+from rankcov._results.base import presenter_of
 
 
 class PooledPresenter(Presenter[PooledFit]):
-    def __init__(self, fit: PooledFit) -> None:
-        super().__init__(fit)
-        first = fit.presenters[0]
-        # The model's own words, under any labels that this fit has.
-        self.single = type(first)(replace(first.fit, design=fit.design))
-
-    @property
-    def gives_probability(self) -> bool:
-        return self.single.gives_probability
+    def __init__(self, fit: PooledFit, labels: Labels, *, chi_square: bool) -> None:
+        super().__init__(fit, labels, chi_square=chi_square)
+        self.single = presenter_of(fit.members[0], labels)  # For the model's own words.
 
     @property
     def wording(self) -> Wording:
@@ -53,38 +38,27 @@ class PooledPresenter(Presenter[PooledFit]):
             heading, texts = self.single.typical(cells, style)
             return f"{heading} in the first imputation", texts
         all_cells = Partition(np.tile(cells.codes, len(self.fit.members)), cells.count)
-        return typical_values(stacked_response(self.fit), all_cells, digits=style.digits)
+        return typical_values(self.fit.stacked_response(), all_cells, digits=style.digits)
 
-    def page(self, style: Style, permutation: PermutationResult | None) -> Page:
-        design, test = self.design, self.fit.test
-        roles = [("Group", describe_factors([self.focus]))]
+    def page(self, style: Style, permutation: Resampled | None) -> Page:
+        fit, design = self.fit, self.design
+        roles = [("Group", describe_factors([self.fit.group]))]
         if design.blocks:
             roles.append(("Strata", block_names(design)))
         header = header_table(
             design,
             title="Pooled analysis of imputed data",
-            method=self.analysis(),
+            method=formats.capitalised(self.analysis()),
             roles=roles,
             hypothesis="The groups do not differ, given the covariates.",
         )
-        row = [
-            self.focus.name,
-            formats.statistic(test.fvalue, 2),
-            str(test.df_num),
-            formats.degrees(test.df_denom),
-            formats.pvalue(test.pvalue),
-            formats.statistic(test.fmi, 2),
-        ]
-        groups = Partition(self.focus.codes, len(self.focus.levels))
-        heading, typical = self.typical(groups, style)
-        rows = [
-            [formats.label(level), f"{size:,}", text]
-            for level, size, text in zip(self.focus.levels, groups.sizes, typical, strict=True)
-        ]
+        row = [fit.group.name, *f_cells(fit.f_test), formats.statistic(fit.fmi, 2)]
+        heading, typical = self.typical(fit.cells, style)
+        columns = {"n": formats.counts(fit.cells.sizes), heading: typical}
         tables = [
             header,
             Table("Test", ["Term", "F", "df1", "df2", "p", "Missing information"], [row]),
-            Table("Groups, with imputed values", [self.focus.name, "n", heading], rows),
+            level_table("Groups, with imputed values", fit.group, columns),
         ]
         return Page(tables, notes=["The result is only as good as the imputation model."])
 
@@ -92,43 +66,32 @@ class PooledPresenter(Presenter[PooledFit]):
         return f"{self.single.analysis()}, pooled over {len(self.fit.members)} imputations"
 
     def findings(self) -> list[str]:
-        return [formats.f_test(*self.fit.test[:4])]
+        return [finding(self.fit.f_test)]
 
     def sentence(self) -> str:
-        design = self.design
-        within = f" within strata of {block_names(design)}" if design.blocks else ""
+        design, analysis = self.design, formats.capitalised(self.single.analysis())
         return (
-            f"{self.single.analysis()} of {design.response.name} by {self.focus.name}{within}"
-            f"{adjusted_for(design)} gave {self.findings()[0]} when pooled over "
-            f"{len(self.fit.members)} imputations (N = {design.nobs:,})."
+            f"{analysis} of {design.response.name} by {self.fit.group.name}"
+            f"{within_strata(self.fit)}{adjusted_for(design)} gave {self.findings()[0]} when "
+            f"pooled over {len(self.fit.members)} imputations (N = {design.nobs:,})."
         )
 
-    def method(self) -> list[str]:
-        joint = ", and all groups were compared by the D1 test" if self.fit.test.df_num > 1 else ""
+    def method(self, cite: Citations) -> list[str]:
+        joint = (
+            ", and all groups were compared by the D1 test" if self.fit.f_test.df_num > 1 else ""
+        )
         return [
-            *self.single.method(),
+            *self.single.method(cite),
             f"This was done in each of {len(self.fit.members)} imputed data sets. Estimates were "
             f"combined by Rubin's rules, with small-sample degrees of freedom "
             f"{cite('barnard_rubin')}{joint}.",
         ]
 
-    def pvalues(self) -> FloatArray:
-        return np.array([self.fit.test.pvalue])
+    def probability_method(self, cite: Citations) -> str:
+        return self.single.probability_method(cite)
 
-    def pairs(self, control: Hashable | None) -> pd.DataFrame:
-        return pooled_pairs(self.fit, control, "holm")
-
-    def effects(self, control: Hashable | None, wanted: Wanted) -> pd.DataFrame | None:
-        return pooled_effects(self.fit, control, wanted) if self.gives_probability else None
-
-    def effect_method(self) -> str:
-        return self.single.effect_method()
-
-    def shift_method(self) -> str:
+    def shift_method(self, cite: Citations) -> str:
         return (
             f"The shift in the response's units {cite('hodges_lehmann')} was pooled too, with a "
             "standard error from the width of each fit's interval."
         )
-
-    def use_chi_square(self) -> None:
-        raise DataError('A pooled test has only its F form. Leave out statistic="chi2".')

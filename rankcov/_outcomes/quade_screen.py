@@ -15,8 +15,8 @@ from rankcov._core.regression import Regression
 from rankcov._core.score_test import variance_ratio
 from rankcov._design.design import Design, Variable
 from rankcov._design.outcomes import Outcomes
-from rankcov._results import cautions
-from rankcov._results.one_way import scoring
+from rankcov._estimates import scoring
+from rankcov._estimates.cautions import imbalance, redundancy
 from rankcov._types import Array, FloatArray, IntArray, ScoreRule, Scores
 
 # What `_test_blocks` gives for each outcome. The last is for a warning, not for the table.
@@ -58,8 +58,8 @@ class QuadeScreen:
         self.test = BatchTest(layout, regression, _unscored(design, ranked, covariate_rules))
         self.cautions = [
             *design.cautions,
-            *cautions.redundancy(covariates.redundant(regression.kept)),
-            *cautions.imbalance(
+            *redundancy(design.covariates, regression.kept),
+            *imbalance(
                 design, covariates.balance(layout), remedy='model="weighted" (WeightedANCOVA)'
             ),
         ]

@@ -15,13 +15,12 @@ from rankcov._design.losses import describe_rows
 from rankcov._design.outcomes import Outcomes, select_named
 from rankcov._design.terms import caller_namespace, read_terms
 from rankcov._habits import explains_keywords
-from rankcov._messages import warn
-from rankcov._options import check_choice, check_count
+from rankcov._messages import as_typed, join, some, warn
+from rankcov._options import USUAL_ALPHA, check_choice, check_count
 from rankcov._outcomes import weighted_screen
 from rankcov._outcomes.quade_screen import QuadeScreen
-from rankcov._outcomes.screen_cautions import outcome_cautions
 from rankcov._outcomes.screen_effects import effect_columns
-from rankcov._types import Missing, Scores, Seed
+from rankcov._types import BoolArray, FloatArray, IntArray, Missing, Scores, Seed
 from rankcov.exceptions import DataError
 
 _COUNT_COLUMNS = ("nobs", "df_num", "df_denom")
@@ -161,7 +160,7 @@ def screen(
     else:
         columns["pvalue_adj"] = adjust_pvalues(columns["pvalue"], method=adjust)
 
-    by_outcome = outcome_cautions(
+    by_outcome = _outcome_cautions(
         table,
         vr=columns["vr"],
         short_of_groups=columns["df_num"] < len(design.factors[0].levels) - 1,
@@ -185,7 +184,7 @@ def screen(
         result.attrs.update(shares=added.attrs["shares"], groups=design.factors[0].levels.tolist())
     result.attrs.update(
         adjust=adjust,
-        alpha=0.05,
+        alpha=USUAL_ALPHA,
         warnings=cautions,
         model=model,
         group=design.factors[0].name,
@@ -212,3 +211,73 @@ def _check_weighted_options(
         )
     if not isinstance(scores, str) or scores != "wilcoxon":
         raise DataError('model="weighted" works on ranks, and takes no scores=. Leave it out.')
+
+
+def _outcome_cautions(
+    outcomes: Outcomes,
+    *,
+    vr: FloatArray,
+    short_of_groups: BoolArray,
+    dominated: BoolArray,
+    doubtful: BoolArray,
+    can_permute: bool,
+) -> list[str]:
+    """One warning for each kind of trouble, however many outcomes have it.
+
+    Each array is by outcome. `doubtful` marks those whose own rows weigh badly.
+    """
+    cautions = []
+    safer = 'Use adjust="max-t", or leave them out.' if can_permute else "Leave them out."
+
+    def report(positions: IntArray, *, problem: str, remedy: str) -> None:
+        if len(positions):
+            names = some(outcomes.names[positions])
+            cautions.append(
+                f"{len(positions):,} of {len(vr):,} outcomes {problem}: {names}. {remedy}"
+            )
+
+    report(
+        np.flatnonzero(np.isnan(vr)),
+        problem="give NaN, as they are constant, empty, fitted exactly by the covariates, or seen "
+        "in too few rows or groups",
+        remedy="They do not count in the adjustment.",
+    )
+    report(
+        np.flatnonzero(np.isinf(vr)),
+        problem="separate the groups perfectly, so their p-value of 0 overstates the evidence",
+        remedy=safer,
+    )
+    report(
+        np.flatnonzero(dominated),
+        problem="have a few rows so extreme, as with a rare event, that their p-value can be far "
+        "too small",
+        remedy=safer,
+    )
+    report(
+        np.flatnonzero(doubtful),
+        problem="lack so many rows that those left overlap poorly, or are few for the covariates",
+        remedy="Their p-values are rough; fit them singly with WeightedANCOVA to see why.",
+    )
+    report(
+        np.flatnonzero(short_of_groups),
+        problem="compare only some of the groups, as the others have no rows or share no stratum",
+        remedy="See df_num.",
+    )
+    report(
+        np.setdiff1d(sorted(outcomes.lopsided), np.flatnonzero(short_of_groups)).astype(int),
+        problem="are missing far more often in one group",
+        remedy="If the loss has to do with the outcome, their tests are biased; consider imputing.",
+    )
+    report(
+        np.array(sorted(outcomes.blurred), dtype=int),
+        problem="have values that differ only by floating-point error, which do not count as ties",
+        remedy="Round them to the precision of the measurements.",
+    )
+    codes = sorted(set(outcomes.coded.values()))
+    report(
+        np.array(sorted(outcomes.coded), dtype=int),
+        problem="repeat a value far from all their others",
+        remedy=f"If {join([f'{as_typed(code):.11g}' for code in codes], last='or')} marks a "
+        "missing value, replace it with NaN.",
+    )
+    return cautions

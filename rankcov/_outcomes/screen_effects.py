@@ -6,23 +6,23 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rankcov._core.partition import Partition
+from rankcov import _formats as formats
 from rankcov._core.progress import progress_bar
 from rankcov._core.weighting.pair_effects import WeightedPair
 from rankcov._design.design import Design
 from rankcov._design.outcomes import Outcomes
-from rankcov._display import formats
+from rankcov._estimates import weighting
+from rankcov._estimates.cautions import without_redundant
+from rankcov._estimates.descriptions import is_binary, quartiles, shares
+from rankcov._estimates.effects import Wanted
+from rankcov._estimates.pair_effects import pair_effects
+from rankcov._estimates.pairs import Pairs
+from rankcov._estimates.scoring import cells_of, layout_of
 from rankcov._messages import collect_warnings
-from rankcov._results import weighting
-from rankcov._results.effect_sizes import Wanted
-from rankcov._results.one_way.effects import pair_effects
-from rankcov._results.one_way.scoring import layout_of
-from rankcov._results.pairs import Pairs
-from rankcov._results.quantiles import quartiles, typical_values
+from rankcov._options import USUAL_ALPHA
 from rankcov._types import BoolArray
 
 _PROBABILITY = ["prob", "prob_lower", "prob_upper"]
-_ALPHA = 0.05
 
 
 def effect_columns(
@@ -32,28 +32,27 @@ def effect_columns(
     group = design.factors[0]
     names = [f"median[{formats.label(level)}]" for level in group.levels]
     rows = []
-    shares = {}
+    percents = {}  # A median says little of a binary outcome, so tables show these.
     with progress_bar(len(tested), "outcomes", progress) as advance:
         for position, has_test in enumerate(tested):
             row: dict[str, Any] = {}
             part = _design_of(outcomes, position, design)
             if part is not None:
-                seen = Partition(part.factors[0].codes, len(part.factors[0].levels))
+                seen = cells_of(part.factors, part.nobs)
                 medians = quartiles(part.response, seen)["median"]
                 places = group.levels.get_indexer(part.factors[0].levels)
                 row = dict(zip((names[k] for k in places), medians, strict=True))
-                if len(part.response.levels) == 2 and seen.count == len(names):
-                    _, texts = typical_values(part.response, seen, digits=None)
-                    shares[outcomes.names[position]] = texts
+                if is_binary(part.response) and seen.count == len(names):
+                    percents[outcomes.names[position]] = formats.percents(
+                        shares(part.response, seen)
+                    )
                 if has_test and len(names) == 2:
                     estimates = _weighted_probability(part) if weighted else _probability(part)
                     row.update(zip(_PROBABILITY, estimates, strict=True))
             rows.append(row)
             advance(1)
     table = pd.DataFrame(rows, columns=names + _PROBABILITY if len(names) == 2 else names)
-    table.attrs["shares"] = (
-        shares  # A median says little of a binary outcome, so tables show these.
-    )
+    table.attrs["shares"] = percents
     return table
 
 
@@ -66,18 +65,18 @@ def _design_of(outcomes: Outcomes, position: int, design: Design) -> Design | No
 
 
 def _probability(design: Design) -> list[float]:
-    pairs = Pairs.of(design.factors[0].levels, None)
+    pairs = Pairs.of(design.factors, None)
     with collect_warnings():  # The screen has its own, one for all outcomes.
-        wanted = Wanted(_ALPHA, shift=False)
+        wanted = Wanted(shift=False)
         table = pair_effects(design, layout_of(design), pairs, wanted, common_slope=True)
     return list(table[_PROBABILITY].to_numpy()[0])
 
 
 def _weighted_probability(design: Design) -> list[float]:
-    covariates = weighting.without_redundant(design).covariates
+    covariates = without_redundant(design).covariates
     weighed = weighting.weigh(
         design.factors, covariates, design.nobs, spline_df=None, products=None
     )
     rows = np.concatenate(weighed.cells.members())
     pair = WeightedPair(weighed.cells.sizes[0], weighed.columns[:, rows], weighed.weights[rows])
-    return list(pair.probability(design.response.codes[rows], _ALPHA)[:3])
+    return list(pair.probability(design.response.codes[rows], USUAL_ALPHA)[:3])

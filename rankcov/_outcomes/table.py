@@ -10,11 +10,11 @@ import pandas as pd
 
 from rankcov._display.table import Table
 from rankcov._outcomes.joint import JointResults
+from rankcov._reports.frame_table import frame_table
+from rankcov._reports.outcome_table import outcome_table
+from rankcov._reports.presenter import Presenter
+from rankcov._reports.style import Labels, Style, check_labels, name_label
 from rankcov._results.base import Results, presenter_of
-from rankcov._results.reporting.frame_table import frame_table
-from rankcov._results.reporting.outcome_table import outcome_table
-from rankcov._results.reporting.presenter import Presenter
-from rankcov._results.reporting.style import Labels, Style, check_labels, name_label
 from rankcov.exceptions import DataError
 
 if TYPE_CHECKING:
@@ -76,14 +76,8 @@ def table(
 
 def _joint_table(presenter: Any, style: Style, title: str | None) -> tuple[Table, list[str]]:
     made, notes = presenter.outcome_table(style)
-    cautions = [
-        f"Warning: {text}" for text in (*presenter.design.cautions, *presenter.fit.cautions)
-    ]
-    return replace(made, title=made.title if title is None else title), [
-        *notes,
-        presenter.sentence(),
-        *cautions,
-    ]
+    notes += [presenter.sentence(), *(f"Warning: {text}" for text in presenter.fit.all_cautions)]
+    return made if title is None else replace(made, title=title), notes
 
 
 def _named_presenters(source: Any, labels: Labels) -> list[tuple[str, Presenter[Any]]]:

@@ -7,6 +7,7 @@ of rows that some outcome has.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from rankcov._core.batch_scores import score_outcomes
 from rankcov._core.chunks import spans
@@ -14,13 +15,14 @@ from rankcov._core.contrasts import term_contrast
 from rankcov._core.partition import Partition
 from rankcov._core.permutation.workers import Workers
 from rankcov._core.regression import Regression
-from rankcov._core.scores import unit_ranks
 from rankcov._core.weighting.propensity import effective_sizes
 from rankcov._core.weighting.regression import HotellingTest, WeightedRegression
 from rankcov._design.cells import name_cells
-from rankcov._design.design import Design, as_indicators
+from rankcov._design.design import Design
 from rankcov._design.outcomes import Outcomes
-from rankcov._results import weighting
+from rankcov._estimates import weighting
+from rankcov._estimates.cautions import without_redundant
+from rankcov._estimates.scoring import pooled_ranks
 from rankcov._types import Array, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
@@ -58,8 +60,7 @@ def _prepare(design: Design) -> _Prepared:
     test = HotellingTest(regression, term_contrast([len(sizes)], [0]))
     if not test.df_denom > 0:
         raise weighting.too_few_rows(design.nobs, len(weighed.columns))
-    ranks = [unit_ranks(column.codes) - 0.5 for column in as_indicators(design.covariates)]
-    matrix = np.reshape(ranks, (len(ranks), design.nobs))
+    matrix = pooled_ranks(design.covariates, design.nobs)
     return _Prepared(
         regression=regression,
         test=test,
@@ -74,7 +75,7 @@ def test_each(
 ) -> tuple[dict[str, Array], list[str]]:
     """The columns in `COLUMNS`, with an entry for each outcome, and the warnings on the design."""
     weighting.check_size(design.factors, design.covariates, design.nobs)
-    reduced = weighting.without_redundant(design)
+    reduced = without_redundant(design)
     on_all_rows = _prepare(reduced)
     # The design's response is the row number, so its levels are the rows that were kept.
     rows = design.response.levels.to_numpy()
@@ -113,7 +114,7 @@ def _test_chunk(design: Design, on_all_rows: _Prepared, values: FloatArray) -> F
 def _prepare_on(design: Design, rows: IntArray) -> _Prepared | None:
     """As for a single fit of these rows, or None where that would be refused."""
     try:
-        return _prepare(weighting.without_redundant(design.rows(rows)))
+        return _prepare(without_redundant(design.rows(rows)))
     except DataError:
         return None
 
@@ -124,7 +125,9 @@ def _test(prepared: _Prepared, values: FloatArray, *, doubtful: bool) -> FloatAr
     ranks = score_outcomes(values, None, "wilcoxon", Partition.whole(nobs))
     ranks /= nobs
     residuals = prepared.regression.residuals(ranks)
-    fvalue, df_num, df_denom, pvalue = prepared.test.run(ranks, residuals)
+    fvalue = prepared.test.fvalues(ranks, residuals)
+    df_num, df_denom = prepared.test.df_num, prepared.test.df_denom
+    pvalue = special.fdtrc(df_num, df_denom, fvalue)
 
     squares = np.einsum("oi,oi->o", ranks, ranks)
     testable = squares > 0

@@ -3,16 +3,16 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
+import pandas as pd
 
 from rankcov._display import plots
-from rankcov._messages import warn
+from rankcov._messages import some, warn
 from rankcov._options import check_between, check_numbers
 from rankcov._power.accuracy import plan_cautions
-from rankcov._power.labels import align
 from rankcov._power.study import Study
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
@@ -93,7 +93,7 @@ def solve_power(
     """
     if sum(value is None for value in (prob, nobs_total, power)) != 1:
         raise DataError("Give exactly two of prob, nobs_total and power; the third is solved for.")
-    prob, ratio = align(prob, ratio)
+    prob, ratio = _align(prob, ratio)
     study = Study.of(prob=prob, ratio=ratio, rsquared=rsquared, alpha=alpha)
     answer: float | FloatArray
     if nobs_total is None:
@@ -158,7 +158,7 @@ def plot_power(
     >>> ax.get_xlabel()
     'Total sample size'
     """
-    prob, ratio = align(prob, ratio)
+    prob, ratio = _align(prob, ratio)
     studies = [
         Study.of(prob=prob, ratio=ratio, rsquared=value, alpha=alpha)
         for value in check_numbers("rsquared", rsquared).ravel().tolist()
@@ -192,3 +192,27 @@ def _curve_cautions(study: Study, effects: FloatArray) -> list[str]:
         if cautions := plan_cautions(study, effects, nobs):
             return cautions
     return []
+
+
+def _align(prob: Any, ratio: Any) -> tuple[Any, Any]:
+    """`prob` and `ratio` without labels. If both had them, `ratio` takes the order of `prob`."""
+    prob_labels, prob = _labels_and_values(prob)
+    ratio_labels, ratio = _labels_and_values(ratio)
+    if prob_labels is None or ratio_labels is None or prob_labels == ratio_labels:
+        return prob, ratio
+    shares = dict(zip(ratio_labels, ratio, strict=True))
+    if len(shares) == len(ratio) == len(prob) and shares.keys() == set(prob_labels):
+        return prob, [shares[label] for label in prob_labels]
+    raise DataError(
+        f"prob has the labels {some(prob_labels)}, and ratio has {some(ratio_labels)}. Give each "
+        "group once in both, or pass plain lists in the same order."
+    )
+
+
+def _labels_and_values(value: Any) -> tuple[list[Hashable] | None, Any]:
+    """The labels of a Series or a mapping, and its values."""
+    if isinstance(value, pd.Series):
+        return value.index.tolist(), value.tolist()
+    if isinstance(value, Mapping):
+        return list(value), list(value.values())
+    return None, value

@@ -13,10 +13,11 @@ import numpy as np
 
 from rankcov._core.chunks import spans
 from rankcov._core.permutation.workers import Streams, Workers
+from rankcov._estimates.resampling import binomial_limits
 from rankcov._habits import explains_keywords
 from rankcov._messages import collect_warnings, warn
 from rankcov._options import check_between, check_count
-from rankcov._results.resampling import Interval, binomial_interval
+from rankcov._results.resampling import Interval
 from rankcov._storage import Record
 from rankcov._types import FloatArray, Seed
 from rankcov.exceptions import DataError
@@ -100,7 +101,7 @@ class PowerResult(Record):
         >>> low < 0.05 < high
         True
         """
-        return binomial_interval(successes=self._rejections, trials=self._completed, alpha=alpha)
+        return Interval(*binomial_limits(self._rejections, self._completed, alpha))
 
     @property
     def _completed(self) -> int:

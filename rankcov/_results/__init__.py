@@ -1,1 +1,1 @@
-"""What the results of all models share."""
+"""The public base classes of results: docstrings, option checks, and one call down."""

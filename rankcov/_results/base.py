@@ -3,26 +3,28 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import dataclass
 from typing import IO, TYPE_CHECKING, Any, ClassVar, Literal, NoReturn
 
 import pandas as pd
 
 from rankcov._design.cells import cell_index
 from rankcov._design.losses import dropped_frame
+from rankcov._estimates.descriptions import describe, describe_censored
+from rankcov._estimates.fit import Fit
 from rankcov._habits import explains_keywords, missing_attribute
-from rankcov._messages import join, warn
+from rankcov._messages import collect_warnings, warn
 from rankcov._options import check_choice
-from rankcov._results.composite_values import describe_censored
-from rankcov._results.fit import Fit
-from rankcov._results.frames import annotated
-from rankcov._results.quantiles import describe
-from rankcov._results.reporting import prose
-from rankcov._results.reporting.presenter import Presenter
-from rankcov._results.reporting.style import Labels, Style, check_labels, relabel
-from rankcov._results.reporting.summary import summarise
-from rankcov._results.resampling import PermutationResult, permutation_sentence
+from rankcov._reports import prose
+from rankcov._reports.phrases import factor_names, permutation_sentence
+from rankcov._reports.presenter import Presenter
+from rankcov._reports.style import Labels, Style, check_labels
+from rankcov._reports.summary import summarise
+from rankcov._results.resampling import PermutationResult
 from rankcov._storage import Record, files
+from rankcov._types import FloatArray
+from rankcov.exceptions import DataError
 
 if TYPE_CHECKING:
     from rankcov._display.summary import Summary
@@ -143,10 +145,9 @@ class Results(Record):
         ['Diet', 'n']
         """
         check_choice("pairwise", pairwise, (False, True))
-        presenter = presenter_of(self, labels)
-        return summarise(
-            presenter, Style(digits, alpha), pairwise=pairwise, permutation=permutation
-        )
+        self._check_permutation(permutation)
+        presenter, style = presenter_of(self, labels), Style(digits, alpha)
+        return summarise(presenter, style, pairwise=pairwise, permutation=permutation)
 
     @explains_keywords
     def report(
@@ -183,11 +184,11 @@ class Results(Record):
         A rank analysis of covariance of y by group, ... gave F(2, 12) = 4.73, p = .031 (N = 15).
         """
         check_choice("part", part, ("test", "results", "methods"))
-        presenter = presenter_of(self, labels)
-        presenter.check_permutation(permutation)
+        self._check_permutation(permutation)
         check_choice("statistic", statistic, ("F", "chi2"))
         if statistic == "chi2":
-            presenter.use_chi_square()
+            self._fit.chi_square_form()  # A fit that has none refuses.
+        presenter = presenter_of(self, labels, chi_square=statistic == "chi2")
         if part == "results":
             warn(*self._fit.cautions)  # The paragraph has no footnotes to carry them.
             return prose.results(presenter, permutation)
@@ -197,6 +198,10 @@ class Results(Record):
             return presenter.sentence()
         return f"{presenter.sentence()} {permutation_sentence(permutation)}"
 
+    def _check_permutation(self, permutation: object) -> None:
+        if permutation is not None:
+            raise DataError("permutation= is for models with a permutation_test(). Leave it out.")
+
     if not TYPE_CHECKING:  # Or a type checker would accept any attribute.
 
         def __getattr__(self, name: str) -> NoReturn:
@@ -204,7 +209,7 @@ class Results(Record):
 
     def __repr__(self) -> str:
         design = self._fit.design
-        factors = join([factor.name for factor in design.factors])
+        factors = factor_names(design)
         return f"<{type(self).__name__}: {design.response.name} by {factors}, {self.nobs} rows>"
 
     def _repr_html_(self) -> str:
@@ -220,10 +225,44 @@ class Results(Record):
         }
 
 
-def presenter_of(results: Results, labels: Labels | None) -> Presenter[Any]:
+def fit_of(results: Results) -> Fit:
+    return results._fit
+
+
+def presenter_of(
+    results: Results, labels: Labels | None, *, chi_square: bool = False
+) -> Presenter[Any]:
     """The model's presenter of its fit, under the printed names."""
-    fit = results._fit
-    if labels := check_labels(labels):
-        fit = replace(fit, design=relabel(fit.design, labels))
-    presenter: Presenter[Any] = type(results)._PRESENTER(fit)
+    make = type(results)._PRESENTER
+    presenter: Presenter[Any] = make(results._fit, check_labels(labels), chi_square=chi_square)
     return presenter
+
+
+def check_effects_only(kind: object, **options: object) -> None:
+    for name, value in options.items():
+        if value is not None and kind != "effects":
+            raise DataError(f'Use {name}= with kind="effects".')
+
+
+def by_row(fit: Fit, values: FloatArray, name: str) -> pd.Series[float]:
+    """A copy of the values on the index of the rows used."""
+    return pd.Series(values, index=fit.design.index.copy(), name=name, copy=True)
+
+
+def annotated(table: pd.DataFrame, fit: Fit, title: str, **facts: object) -> pd.DataFrame:
+    """With the `attrs` from which `rankcov.table` makes its title and footnotes."""
+    cautions = [*fit.all_cautions, *table.attrs.get("warnings", ())]
+    factors = [factor.name for factor in fit.design.factors]
+    table.attrs.update(title=title, warnings=cautions, factors=factors, **facts)
+    if "t" in table and fit.note_on_t:
+        table.attrs["note"] = fit.note_on_t
+    return table
+
+
+def keeping_warnings(make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
+    """Raise a table's warnings, and keep them with it for its footnotes."""
+    with collect_warnings() as cautions:
+        table = make()
+    warn(*cautions)
+    table.attrs["warnings"] = cautions
+    return table

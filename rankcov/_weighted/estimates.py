@@ -2,12 +2,13 @@
 
 import numpy as np
 
-from rankcov._core.contrasts import f_pvalue, quadratics
+from rankcov._core.contrasts import FTest, quadratics
 from rankcov._core.partition import Partition
 from rankcov._core.scores import mid_distribution, unit_ranks
-from rankcov._core.weighting.regression import FTest, HotellingTest, WeightedRegression
-from rankcov._design.cells import Crossing, cell_codes, count_cells
+from rankcov._core.weighting.regression import HotellingTest, WeightedRegression
+from rankcov._design.cells import Crossing
 from rankcov._design.design import Design, Variable, combine
+from rankcov._estimates.scoring import cells_of
 from rankcov._tolerances import NEGLIGIBLE
 from rankcov._types import FloatArray, IntArray
 
@@ -31,7 +32,7 @@ class Units:
             self.count = len(first_rows)
             self.factors = [factor.rows(first_rows) for factor in between]
             self.covariates = [covariate.rows(first_rows) for covariate in design.covariates]
-        self.groups = Partition(cell_codes(self.factors, self.count), count_cells(between))
+        self.groups = cells_of(self.factors, self.count)
 
 
 class Estimates:
@@ -48,8 +49,8 @@ class Estimates:
         self.repeated = bool(units.within)
         self.response = unit_ranks(design.response.codes)
         self.row_weights = weights[units.of_row]
-        self.cells = Partition(cell_codes(design.factors, design.nobs), count_cells(design.factors))
-        occasions = Partition(cell_codes(units.within, design.nobs), count_cells(units.within))
+        self.cells = cells_of(design.factors, design.nobs)
+        occasions = cells_of(units.within, design.nobs)
         groups = units.groups.codes[units.of_row]
         # The cell of each occasion and group.
         self.grid = np.empty((occasions.count, units.groups.count), dtype=np.intp)
@@ -88,13 +89,12 @@ class Estimates:
         """
         if not self.repeated:
             test = HotellingTest(self.regressions[0], contrast[:, self.grid[0]])
-            fvalue, df_num, df_denom, pvalue = test.run(self.response, self.residuals)
-            return FTest(float(fvalue), df_num, df_denom, float(pvalue))
+            fvalue = float(test.fvalues(self.response, self.residuals))
+            return FTest.of(fvalue, test.df_num, test.df_denom)
         influence = self.influence(contrast)
         identity = np.eye(len(contrast))
         form = quadratics(identity, contrast @ self.effects, influence @ influence.T)
-        df_denom = form.df_num * self.df(contrast)
-        return FTest(form.ats, form.df_num, df_denom, f_pvalue(form.ats, form.df_num, df_denom))
+        return FTest.of(form.ats, form.df_num, form.df_num * self.df(contrast))
 
     def df(self, contrast: FloatArray) -> float:
         """nu: the smallest, over the occasions, of the mean eta of the contrast's between parts.

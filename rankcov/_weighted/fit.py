@@ -1,28 +1,40 @@
 """Fitting a weighted rank ANCOVA, and the record of that fit."""
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 from typing import ClassVar
 
 import numpy as np
+import pandas as pd
 
-from rankcov._core.contrasts import standard_errors
+from rankcov._core.contrasts import FTest, standard_errors
 from rankcov._core.multiplicity import t_quantile
 from rankcov._core.progress import progress_bar
 from rankcov._core.superiority import logit_limits
 from rankcov._core.weighting.columns import build_columns
+from rankcov._core.weighting.pair_effects import WeightedPair
 from rankcov._core.weighting.propensity import effective_sizes
-from rankcov._core.weighting.regression import FTest
 from rankcov._design.cells import Crossing
-from rankcov._design.design import Design, combine
-from rankcov._messages import some
-from rankcov._results import weighting
-from rankcov._results.cells.fit import CellFit, Limits, term_contrasts, term_names
-from rankcov._results.pairs import Pairs
-from rankcov._types import FloatArray
+from rankcov._design.design import Design
+from rankcov._estimates import weighting
+from rankcov._estimates.cells import CellFit, Limits, term_contrasts
+from rankcov._estimates.effects import (
+    Wanted,
+    checked_shifts,
+    effect_frame,
+    shift_row,
+    shiftable_values,
+)
+from rankcov._estimates.fit import Moments
+from rankcov._estimates.pairs import Pairs, Slices
+from rankcov._messages import some, warn
+from rankcov._types import FloatArray, IntArray
 from rankcov._weighted.estimates import Estimates, Units
-from rankcov.exceptions import DataError
+
+# With a group worth fewer rows than this, limits of a probability beyond the next are too narrow.
+_FEWEST_FOR_LIMITS = 10
+_EXTREME_PROBABILITY = 0.8
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -54,6 +66,16 @@ class WeightedFit(CellFit):
     def effective_sizes(self) -> FloatArray:
         return effective_sizes(self.row_weights, self.cells)
 
+    @property
+    def is_weighted(self) -> bool:
+        """Whether there are groups, and covariates to make them alike on."""
+        return bool(self.design.covariates and self.units.factors)
+
+    @property
+    def overlaps_poorly(self) -> bool:
+        pairs = weighting.fewest_in_reach(self.log_propensity, self.units.groups)
+        return not all(enough for *_, enough in pairs)
+
     @cached_property
     def columns(self) -> FloatArray:
         """Not stored, since they are many numbers for each row and are quick to make again."""
@@ -66,9 +88,9 @@ class WeightedFit(CellFit):
     def estimates(self) -> Estimates:
         return Estimates(self.design, self.units, self.columns, self.weights)
 
-    def test(self, contrast: FloatArray) -> tuple[Sequence[float], list[str]]:
+    def contrast_test(self, contrast: FloatArray, name: str) -> tuple[Sequence[float], list[str]]:
         test = self.estimates.test(contrast)
-        return test, _test_cautions(["the contrast"], [test], self.design.nobs, self.n_columns)
+        return test, _test_cautions([name], [test], self.design.nobs, self.n_columns)
 
     def limits(self, margin: FloatArray, alpha: float) -> Limits:
         """Limits on the logit scale, with t on the df of each row of the margin."""
@@ -87,6 +109,21 @@ class WeightedFit(CellFit):
                 advance(1)
         return influence @ influence.T, df
 
+    def sliced_effects(
+        self, slices: Slices, control: Hashable | None, wanted: Wanted
+    ) -> pd.DataFrame:
+        """The weights are those of single cells, so every factor outside the term makes slices."""
+        slices = Slices(self.design.factors, slices.term, [*slices.by, *slices.rest])
+        pairs = Pairs.of(slices.term_factors, control)
+        cells_by_slice = np.argsort(slices.row_of_cell).reshape(slices.count, -1)
+        return slices.stack(lambda k: _effects_in(self, cells_by_slice[k], pairs, wanted))
+
+    def moments(self) -> Moments:
+        if self.others or any(self.within):
+            return super().moments()
+        influence = self.estimates.influence(np.eye(len(self.effects)))
+        return Moments(self.effects, influence @ influence.T, self.f_tests[0].df_denom)
+
 
 def fit_weighted(
     design: Design, crossing: Crossing, *, spline_df: int | None, products: bool | None
@@ -104,7 +141,7 @@ def fit_weighted(
     tests = [estimates.test(contrast) for contrast in term_contrasts(design, crossing)]
     cautions = [
         *weighed.cautions,
-        *_test_cautions(term_names(design, crossing), tests, design.nobs, n_columns),
+        *_test_cautions(crossing.term_names(design), tests, design.nobs, n_columns),
         *_rare_event_cautions(design, estimates),
     ]
     fit = WeightedFit(
@@ -152,16 +189,51 @@ def _rare_event_cautions(design: Design, estimates: Estimates) -> list[str]:
     ]
 
 
-def check_fixed_covariates(design: Design, units: Units) -> None:
-    """A subject has one weight, and so one value of each covariate."""
-    for covariate, per_unit in zip(design.covariates, units.covariates, strict=True):
-        first_values = per_unit.levels[per_unit.codes[units.of_row]]
-        differs = np.asarray(first_values != covariate.levels[covariate.codes])
-        if differs.any():
-            subject = combine(design.blocks)
-            raise DataError(
-                f"The covariate {covariate.name!r} changes within subjects, such as "
-                f"{some(subject.levels[np.unique(subject.codes[differs])], 3)} of "
-                f"{subject.name!r}. Each subject has one weight, so use its baseline value, as "
-                'with .groupby(subject).transform("first"). If it is a factor, add it to group=.'
-            )
+def _effects_in(fit: WeightedFit, cells: IntArray, pairs: Pairs, wanted: Wanted) -> pd.DataFrame:
+    response, members = fit.design.response, fit.cells.members()
+    values = shiftable_values(response) if wanted.shift else None
+    # Each row is a pair's estimate, lower limit, upper limit and standard error.
+    prob = np.full((len(pairs.first), 4), np.nan)
+    shift = np.full((len(pairs.first), 4), np.nan)
+    with progress_bar(len(prob), "pairs", progress=None) as advance:
+        for k, (first, second) in enumerate(
+            zip(cells[pairs.first], cells[pairs.second], strict=True)
+        ):
+            rows = np.concatenate([members[first], members[second]])
+            units = fit.units.of_row[rows]
+            pair = WeightedPair(len(members[first]), fit.columns[:, units], fit.weights[units])
+            if pair.usable:
+                prob[k] = pair.probability(response.codes[rows], wanted.alpha)
+            if pair.usable and values is not None:
+                shift[k] = shift_row(partial(pair.shift, values[rows]), pair.df, wanted)
+            advance(1)
+    sizes = fit.effective_sizes[cells]
+    warn(*_effect_cautions(pairs, prob, fewest=np.minimum(sizes[pairs.first], sizes[pairs.second])))
+    if values is not None:
+        shift = checked_shifts(response, values, pairs, wanted, prob=prob, shift=shift)
+    return effect_frame(pairs, wanted, prob=prob, shift=shift)
+
+
+def _effect_cautions(pairs: Pairs, prob: FloatArray, fewest: FloatArray) -> list[str]:
+    cautions = []
+    unusable = np.isnan(prob[:, 0])
+    if unusable.any():
+        cautions.append(
+            f"The effects of {pairs.name(unusable)} are NaN: on their rows alone, the covariates "
+            "tell those groups apart or leave no degrees of freedom. Use fewer covariates."
+        )
+    no_limits = np.isnan(prob[:, 1]) & ~unusable
+    if no_limits.any():
+        cautions.append(
+            f"prob has no interval for {pairs.name(no_limits)}: the responses do not overlap or "
+            "have no spread, or the adjustment took it outside (0, 1). Use pairwise() to test them."
+        )
+    extreme = np.maximum(prob[:, 0], 1 - prob[:, 0]) > _EXTREME_PROBABILITY
+    narrow = extreme & (fewest < _FEWEST_FOR_LIMITS) & ~no_limits
+    if narrow.any():
+        cautions.append(
+            f"The limits of prob for {pairs.name(narrow)} can be much too narrow, as it is near 0 "
+            f"or 1 and a group is worth fewer than {_FEWEST_FOR_LIMITS} rows. Treat them as a "
+            "guide."
+        )
+    return cautions

@@ -6,15 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rankcov import _formats as formats
 from rankcov._core.partition import Partition
 from rankcov._core.scores import midranks
 from rankcov._core.weighting.columns import harmonic_size, normal_scores
 from rankcov._design.cells import cell_index
 from rankcov._design.design import distinct_names
-from rankcov._display import formats
-from rankcov._results import weighting
-from rankcov._results.frames import data_columns, named_frame
-from rankcov._results.quantiles import quartiles
+from rankcov._estimates import weighting
+from rankcov._estimates.descriptions import data_columns, named_frame, quartiles
 from rankcov._types import FloatArray
 from rankcov._weighted.fit import WeightedFit
 
@@ -105,7 +104,7 @@ def check_assumptions(fit: WeightedFit) -> pd.DataFrame:
     pairs = weighting.fewest_in_reach(fit.log_propensity, fit.units.groups)
     if pairs and fit.design.covariates:
         advice = "Every group has enough rows in the others' range of propensity."
-        if not all(enough for _, _, enough in pairs):
+        if fit.overlaps_poorly:
             advice = (
                 'The groups overlap poorly, so the p-value can be far off. See plot("overlap").'
             )

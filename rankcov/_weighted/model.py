@@ -5,18 +5,20 @@ from __future__ import annotations
 from collections.abc import Sequence
 from typing import Any, Self
 
+import numpy as np
+
 from rankcov._design import crossed, oneway
 from rankcov._design.cells import Crossing, count_cells
-from rankcov._design.design import Design
+from rankcov._design.design import Design, combine
 from rankcov._design.terms import Terms, caller_namespace, read_terms
+from rankcov._estimates import weighting
+from rankcov._estimates.cautions import exact_fit, restates_response, without_redundant
 from rankcov._habits import explains_keywords
 from rankcov._messages import some, warn
 from rankcov._options import check_choice, check_count
-from rankcov._results import weighting
-from rankcov._results.cautions import exact_fit, restates_response
 from rankcov._types import Missing
 from rankcov._weighted.estimates import Units
-from rankcov._weighted.fit import check_fixed_covariates, fit_weighted
+from rankcov._weighted.fit import fit_weighted
 from rankcov._weighted.results import WeightedANCOVAResults
 from rankcov.exceptions import DataError
 
@@ -131,8 +133,8 @@ class WeightedANCOVA:
                 f"model is {MAX_CELLS}. Merge levels, or leave some occasions out."
             )
         if units.within:
-            check_fixed_covariates(design, units)
-        design = weighting.without_redundant(design.with_cautions(_basis_cautions(design)))
+            _check_fixed_covariates(design, units)
+        design = without_redundant(design.with_cautions(_basis_cautions(design)))
         if design.covariates and restates_response(design):
             raise exact_fit(design)
         model = cls.__new__(cls)
@@ -206,3 +208,18 @@ def _basis_cautions(design: Design) -> list[str]:
         f"Each column of {some(bases)} is ranked and given a spline of its own, which wastes "
         "degrees of freedom. Give the plain covariate, and set its curve with fit(spline_df=)."
     ]
+
+
+def _check_fixed_covariates(design: Design, units: Units) -> None:
+    """A subject has one weight, and so one value of each covariate."""
+    for covariate, per_unit in zip(design.covariates, units.covariates, strict=True):
+        first_values = per_unit.levels[per_unit.codes[units.of_row]]
+        differs = np.asarray(first_values != covariate.levels[covariate.codes])
+        if differs.any():
+            subject = combine(design.blocks)
+            raise DataError(
+                f"The covariate {covariate.name!r} changes within subjects, such as "
+                f"{some(subject.levels[np.unique(subject.codes[differs])], 3)} of "
+                f"{subject.name!r}. Each subject has one weight, so use its baseline value, as "
+                'with .groupby(subject).transform("first"). If it is a factor, add it to group=.'
+            )

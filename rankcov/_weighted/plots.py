@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from rankcov._display import formats, plots
+from rankcov import _formats as formats
+from rankcov._display import plots
 from rankcov._weighted import frames
 from rankcov._weighted.fit import WeightedFit
 from rankcov.exceptions import DataError
@@ -17,7 +18,7 @@ _MAX_POINTS = 3_000
 
 
 def _check_weighted(fit: WeightedFit) -> None:
-    if not fit.design.covariates or not fit.units.factors:
+    if not fit.is_weighted:
         raise DataError(
             "This plot shows how groups differ on covariates, and the model has no covariates or "
             'no between factor. Use plot("data") or plot("effects").'

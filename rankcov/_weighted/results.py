@@ -8,17 +8,21 @@ from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
+from rankcov._estimates.effects import Wanted
 from rankcov._habits import explains_keywords
 from rankcov._options import check_choice
-from rankcov._results.base import presenter_of
-from rankcov._results.cells.effects import independent_slices
-from rankcov._results.cells.plots import plot_profile
-from rankcov._results.cells.results import CellResults
-from rankcov._results.effect_sizes import Wanted
-from rankcov._results.frames import annotated, by_row, keeping_warnings
-from rankcov._results.reporting.plots import check_effects_only, plot_data, plot_forest
-from rankcov._results.reporting.style import Labels, level_label, term_label
-from rankcov._weighted import effects, frames, plots, tables
+from rankcov._reports.data_plot import plot_data
+from rankcov._reports.plots import plot_forest, plot_profile
+from rankcov._reports.style import Labels, level_label, term_label
+from rankcov._results.base import (
+    annotated,
+    by_row,
+    check_effects_only,
+    keeping_warnings,
+    presenter_of,
+)
+from rankcov._results.cells import CellResults
+from rankcov._weighted import frames, plots, tables
 from rankcov._weighted.fit import WeightedFit
 
 if TYPE_CHECKING:
@@ -157,9 +161,9 @@ class WeightedANCOVAResults(CellResults):
            group2  prob  prob_lower  prob_upper  hl_shift
         0    True   0.5        0.39        0.61       0.0
         """
-        slices = independent_slices(self._fit, term, by)
+        slices = self._fit.independent_slices(term, by)
         wanted = Wanted(alpha, se=se)
-        table = keeping_warnings(lambda: effects.effect_sizes(self._fit, slices, control, wanted))
+        table = keeping_warnings(lambda: self._fit.sliced_effects(slices, control, wanted))
         return annotated(table, self._fit, "Effect sizes", alpha=alpha)
 
     def check_assumptions(self) -> pd.DataFrame:
@@ -253,8 +257,7 @@ class WeightedANCOVAResults(CellResults):
             return plots.plot_balance(presenter.fit, ax)
         if kind == "overlap":
             return plots.plot_overlap(presenter.fit, ax)
-        wants_forest = control is not None or (term is None and not presenter.others)
-        if not wants_forest or not presenter.gives_probability:
+        wants_forest = control is not None or (term is None and not self._fit.others)
+        if not wants_forest or self._fit.effect_kind != "probability":
             return plot_profile(presenter.fit, term and term_label(labels or {}, term), ax)
-        factor = tables.WeightedPresenter(self._fit).focus
-        return plot_forest(presenter, level_label(labels or {}, factor.name, control), ax)
+        return plot_forest(presenter, level_label(labels or {}, self._fit.group.name, control), ax)

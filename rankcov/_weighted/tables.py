@@ -1,40 +1,35 @@
 """The summary and the prose of a WeightedANCOVA fit."""
 
-from collections.abc import Hashable
-
-import numpy as np
-import pandas as pd
-
+from rankcov import _formats as formats
 from rankcov._core.weighting.columns import count_products
-from rankcov._core.weighting.regression import FTest
-from rankcov._display import formats
 from rankcov._display.table import Table
+from rankcov._estimates import weighting
+from rankcov._estimates.resampling import Resampled
 from rankcov._messages import count, join, some
-from rankcov._results import weighting
-from rankcov._results.cells.tables import CellPresenter, cell_table, factor_roles, sample_size
-from rankcov._results.effect_sizes import Wanted
-from rankcov._results.quantiles import typical_values
-from rankcov._results.reporting.presenter import Moments, Page
-from rankcov._results.reporting.sources import cite
-from rankcov._results.reporting.style import Style
-from rankcov._results.resampling import PermutationResult
-from rankcov._results.summaries import adjusted_for, compared, covariate_names, header_table
-from rankcov._weighted import effects, frames
+from rankcov._reports.cells import CellPresenter, cell_table, factor_roles
+from rankcov._reports.phrases import (
+    compared,
+    covariate_names,
+    f_cells,
+    finding,
+    header_table,
+    typical_values,
+)
+from rankcov._reports.presenter import Page
+from rankcov._reports.sources import Citations
+from rankcov._reports.style import Style
+from rankcov._weighted import frames
 from rankcov._weighted.fit import WeightedFit
 
 
 class WeightedPresenter(CellPresenter[WeightedFit]):
-    @property
-    def gives_probability(self) -> bool:
-        return not all(self.within)
-
-    def page(self, style: Style, permutation: PermutationResult | None) -> Page:
+    def page(self, style: Style, permutation: Resampled | None) -> Page:
         fit = self.fit
         header = header_table(
             self.design,
             title="Weighted rank analysis of covariance",
             method="Overlap weights and a regression of ranks, with robust small-sample tests",
-            roles=[*factor_roles(fit), ("Columns fitted", describe_columns(fit))],
+            roles=[*factor_roles(fit), ("Columns fitted", _describe_columns(fit))],
             hypothesis="The term has no effect on the response's ranks, given the covariates.",
         )
         notes = [
@@ -44,31 +39,24 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
             "The method is checked by simulation, not proved.",
         ]
         page = Page([header, _tests_table(fit), _group_table(fit, style)], notes)
-        if self.design.covariates and fit.units.factors:
+        if fit.is_weighted:
             page.later_tables.append(_balance_table(fit))
         return page
 
     def analysis(self) -> str:
-        return "A weighted rank analysis of covariance"
+        return "a weighted rank analysis of covariance"
 
     def findings(self) -> list[str]:
         if len(self.fit.term_tests) == 1:
-            return [formats.f_test(*self.fit.term_tests[0])]
+            return [finding(self.fit.f_tests[0])]
         return super().findings()
 
-    def sentence(self) -> str:
-        fit, design = self.fit, self.design
-        pairs = weighting.fewest_in_reach(fit.log_propensity, fit.units.groups)
-        poor = not all(enough for *_, enough in pairs)
-        caveat = ", but the groups overlap poorly on the covariates" if poor else ""
-        return (
-            f"{self.analysis()} of {design.response.name} by "
-            f"{join([factor.name for factor in design.factors])}{adjusted_for(design)} gave "
-            f"{'; '.join(self.findings())} (N = {sample_size(fit)}){caveat}."
-        )
+    def caveat(self) -> str:
+        poor = self.fit.overlaps_poorly
+        return ", but the groups overlap poorly on the covariates" if poor else ""
 
     def remarks(self) -> list[str]:
-        if not self.design.covariates or not self.fit.units.factors:
+        if not self.fit.is_weighted:
             return super().remarks()
         before, after = formats.column(frames.balance(self.fit).max(), 2)
         return [
@@ -77,8 +65,8 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
             f"and {after} after.",
         ]
 
-    def method(self) -> list[str]:
-        sentences = [f"{compared(self.design)} with a weighted rank analysis of covariance."]
+    def method(self, cite: Citations) -> list[str]:
+        sentences = [f"{compared(self.design)} with {self.analysis()}."]
         if self.design.covariates:
             sentences.append(
                 f"The groups were made alike on {covariate_names(self.design)} by overlap weights "
@@ -93,29 +81,12 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
             "This combination is the software's own, and was checked by simulation.",
         ]
 
-    def effects(self, control: Hashable | None, wanted: Wanted) -> pd.DataFrame:
-        if not self.gives_probability:
-            return super().effects(control, wanted)
-        return effects.effect_sizes(self.fit, self.slices, control, wanted)
-
-    def moments(self) -> Moments:
-        if self.others or any(self.within):
-            return super().moments()
-        influence = self.fit.estimates.influence(np.eye(len(self.focus.levels)))
-        test = FTest(*self.fit.term_tests[0])
-        return Moments(self.fit.effects, influence @ influence.T, test.df_denom)
-
-    def effect_method(self) -> str:
-        if not self.gives_probability:
-            return super().effect_method()
-        return (
-            "For each pair of groups we estimated the probability that a value from one exceeds a "
-            "value from the other, in the population where the groups overlap."
-        )
+    def probability_method(self, cite: Citations) -> str:
+        return ", in the population where the groups overlap"
 
 
 def _balance_notes(fit: WeightedFit) -> list[str]:
-    if not fit.design.covariates or not fit.units.factors:
+    if not fit.is_weighted:
         return []
     note = (
         "Ranked covariates are compared on their normal scores, and a standardised difference "
@@ -128,7 +99,7 @@ def _balance_notes(fit: WeightedFit) -> list[str]:
     return [note]
 
 
-def describe_columns(fit: WeightedFit) -> str:
+def _describe_columns(fit: WeightedFit) -> str:
     return f"{fit.n_columns}: {_column_parts(fit)}" if fit.units.covariates else "none"
 
 
@@ -152,16 +123,7 @@ def _column_parts(fit: WeightedFit) -> str:
 
 
 def _tests_table(fit: WeightedFit) -> Table:
-    rows = [
-        [
-            name,
-            formats.statistic(f, 2),
-            formats.degrees(df1),
-            formats.degrees(df2),
-            formats.pvalue(p),
-        ]
-        for name, (f, df1, df2, p) in zip(fit.term_titles, fit.term_tests, strict=True)
-    ]
+    rows = [[name, *f_cells(test)] for name, test in zip(fit.term_titles, fit.f_tests, strict=True)]
     return Table("Tests", ["Term", "F", "df1", "df2", "p"], rows)
 
 
@@ -172,7 +134,7 @@ def _group_table(fit: WeightedFit, style: Style) -> Table:
     )
     columns = zip(fit.cells.sizes, fit.effective_sizes, raw, adjusted, strict=True)
     rows = [[f"{n:,}", formats.statistic(size, 1), *typical] for n, size, *typical in columns]
-    header = ["n", "Effective n", heading, f"Adjusted {heading[0].lower()}{heading[1:]}"]
+    header = ["n", "Effective n", heading, f"Adjusted {formats.uncapitalised(heading)}"]
     return cell_table(fit, "Groups", header, rows)
 
 

@@ -10,7 +10,7 @@ from scipy import stats
 from statsmodels.stats.anova import anova_lm
 
 from rankcov import RankANCOVA, screen
-from rankcov._results.one_way import scoring
+from rankcov._estimates import scoring
 from rankcov.exceptions import DataError, RankcovWarning
 from tests.samples import FORMULA, close, fit, ignore_warnings, trial
 

@@ -122,13 +122,12 @@ def test_a_legend_fits_in_a_users_axes_and_can_be_moved(df, kind):
 def test_kernel_bands_cover_a_flat_curve():
     """With no relation, every curve is 1/2. 95% bands of 20 fits hold it at 90 to 99% of points."""
     from rankcov import KernelANCOVA
-    from rankcov._kernel.plots import pointwise_band
 
     rng, covered = np.random.default_rng(0), []
     for _ in range(20):
         data = {"y": rng.normal(size=200), "x": rng.normal(size=200), "g": list("ab") * 100}
         res = KernelANCOVA.from_formula("y ~ g + x", data).fit()
-        _, lower, upper = pointwise_band(res._fit, np.arange(0, 200, 2))
+        _, lower, upper = res._fit.pointwise_band(np.arange(0, 200, 2))
         covered.append(np.mean((lower < 0.5) & (upper > 0.5)))
     assert 0.9 < np.mean(covered) < 0.99
     assert "pointwise 95%" in res.plot().texts[-1].get_text()

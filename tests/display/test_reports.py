@@ -284,3 +284,35 @@ def test_the_four_models_name_their_test_alike(kind):
     assert stats.f.sf(res.fvalue, res.df_num, np.minimum(res.df_denom, 1e9)) == close(
         np.asarray(res.pvalue), rel=1e-5
     )
+
+
+@pytest.mark.parametrize("model", [RankFactorial, WeightedANCOVA])
+def test_a_level_takes_the_label_of_its_own_factor(model):
+    data = trial(80, (0, 1)).assign(sex=np.arange(80) // 2 % 2)
+    res = model.from_formula("y ~ C(g) * C(sex)", data).fit()
+    labels = {"g": {0: "Placebo", 1: "Drug"}, "sex": {0: "Men", 1: "Women"}}
+
+    def last_row(frame):
+        return table(frame, labels).tables[0].data[-1]
+
+    assert "Women vs Men" in last_row(res.pairwise("sex"))
+    assert "Women vs Men" in last_row(res.effect_sizes("sex"))
+    assert last_row(res.pairwise("sex", by="g"))[:2] == ["Drug", "Women vs Men"]
+    assert last_row(res.pairwise())[0] == "Drug, Women vs Drug, Men"
+
+
+def test_users_words_are_not_taken_for_ours(df):
+    grades = ["Never", "Often/always"]
+    data = df.assign(y=pd.Categorical.from_codes((df.y > 0.5).astype(int), grades, ordered=True))
+    res = fit(data, "y ~ g")
+    assert "Often/always [Often/always, Often/always]" in table(res.describe()).tables[0].data[-1]
+    methods = res.report("methods", labels={"y": "Pain (Mood, 1950)"})
+    assert "Pain (Mood, 1950)" in methods
+    assert "McGraw-Hill" not in methods
+    joint = rankcov.joint_test(["y", "x1"], "g", data)
+    assert table(joint).tables[0].data[1][0] == "y (share of Often/always)"
+
+
+def test_a_joint_test_among_other_results_is_refused_with_the_remedy(df):
+    with pytest.raises(DataError, match=r"Pass it to table\(\) alone"):
+        table([rankcov.joint_test(["y", "x1"], "g", df)])

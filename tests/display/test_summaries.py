@@ -12,7 +12,7 @@ import pytest
 from markdown_it import MarkdownIt
 from statsmodels.iolib.summary import Summary
 
-from rankcov._display import formats
+from rankcov import _formats as formats
 from rankcov._display.table import width
 from tests.samples import AWKWARD, every_model, fit, ignore_warnings, trial
 

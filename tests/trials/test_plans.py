@@ -125,8 +125,8 @@ def test_rubins_rules_against_mice(name, case):
 
 @cases("mitml_D1")
 def test_d1_against_mitml(name, case):
-    test = d1_test(np.array(case["Q"]), np.array(case["U"]), case["df_com"])
-    ours = [test.fvalue, test.df_denom, test.pvalue, test.fmi / (1 - test.fmi)]
+    test, fmi = d1_test(np.array(case["Q"]), np.array(case["U"]), case["df_com"])
+    ours = [test.fvalue, test.df_denom, test.pvalue, fmi / (1 - fmi)]
     assert ours == close(list(case["expected"].values()), rel=1e-6)
 
 
@@ -171,7 +171,7 @@ def test_pooling_effects_and_three_groups():
     models = [smf.ols("z_score ~ g", res.to_frame()).fit() for res in fits]
     estimates = np.array([model.params.iloc[1:] for model in models])
     covariances = np.array([model.cov_params().iloc[1:, 1:] for model in models])
-    assert pooled.pvalue == close(d1_test(estimates, covariances, 87).pvalue)
+    assert pooled.pvalue == close(d1_test(estimates, covariances, 87)[0].pvalue)
     with pytest.warns(RankcovWarning, match="All the fits are the same"):
         assert pool([fits[0]] * 5).fvalue == close(fits[0].vr)
 

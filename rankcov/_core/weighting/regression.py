@@ -6,10 +6,8 @@ weights, is ours.
 """
 
 from itertools import combinations_with_replacement
-from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from rankcov._core.chunks import spans
 from rankcov._core.partition import Partition
@@ -25,13 +23,6 @@ _SEPARATING = 1e-4
 _MAX_PAIR_WORK = 2e10
 _AMPLE_DF = 2_000
 _BLOCK_ENTRIES = 2**20
-
-
-class FTest(NamedTuple):
-    fvalue: Any
-    df_num: float
-    df_denom: float
-    pvalue: Any
 
 
 class WeightedRegression:
@@ -190,7 +181,7 @@ class HotellingTest:
         self.eta = regression.hotelling_df(self.loadings)
         self.df_denom = self.eta - self.df_num + 1
 
-    def run(self, response: FloatArray, residuals: FloatArray) -> FTest:
+    def fvalues(self, response: FloatArray, residuals: FloatArray) -> FloatArray:
         """F is infinite if the cells differ in a direction with no estimated variance."""
         estimates = response @ self.loadings.T
         squares = residuals * residuals
@@ -200,6 +191,4 @@ class HotellingTest:
         varies = variances > COLLINEAR * variances[..., -1:] + ZERO_VARIANCE / NEGLIGIBLE
         certain = np.where(np.abs(along) > NEGLIGIBLE, np.inf, 0.0)
         parts = np.where(varies, along**2 / np.where(varies, variances, 1), certain)
-        fvalue = parts.sum(axis=-1) * self.df_denom / (self.eta * self.df_num)
-        pvalue = special.fdtrc(self.df_num, self.df_denom, fvalue)
-        return FTest(fvalue, self.df_num, self.df_denom, pvalue)
+        return np.asarray(parts.sum(axis=-1) * self.df_denom / (self.eta * self.df_num))

@@ -1,0 +1,294 @@
+"""The fit record of a model with one relative effect for each cell, and what follows from it."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from rankcov._core.bounded import Scaled
+from rankcov._core.contrasts import TERM_COLUMNS, FTest, Quadratics, orthonormal_rows, term_contrast
+from rankcov._core.multiplicity import adjust_pvalues, check_adjustment, t_quantile
+from rankcov._core.partition import Partition
+from rankcov._design.cells import Crossing, cell_index, shape_of
+from rankcov._design.design import Design, Variable, combine
+from rankcov._estimates.cautions import (
+    covariance_cautions,
+    is_fragile,
+    is_fragile_test,
+    one_row_caution,
+)
+from rankcov._estimates.effects import Wanted
+from rankcov._estimates.fit import EffectKind, Fit
+from rankcov._estimates.pairs import Pairs, Slices, max_t
+from rankcov._messages import quote, some, warn
+from rankcov._options import USUAL_ALPHA, check_between
+from rankcov._types import BoolArray, FloatArray, IntArray
+from rankcov.exceptions import DataError
+
+
+class Limits(NamedTuple):
+    se: FloatArray
+    lower: FloatArray
+    upper: FloatArray
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CellFit(Fit):
+    """`effects` has an entry for each cell, and `term_tests` the `test_columns` of each term.
+
+    Each model supplies the methods that need its own covariance. A row of a test starts with an
+    `FTest`.
+    """
+
+    test_columns: ClassVar[tuple[str, ...]] = TERM_COLUMNS
+
+    crossing: Crossing
+    effects: FloatArray
+    term_tests: FloatArray
+
+    def contrast_test(self, contrast: FloatArray, name: str) -> tuple[Sequence[float], list[str]]:
+        """The test of orthonormal rows, and the warnings on it, which call it `name`."""
+        raise NotImplementedError
+
+    def limits(self, margin: FloatArray, alpha: float) -> Limits:
+        """Standard errors and limits of margin @ effects."""
+        raise NotImplementedError
+
+    def pair_moments(self, margin: FloatArray, pairs: Pairs) -> tuple[FloatArray, FloatArray]:
+        """The covariance of margin @ effects, and each pair's degrees of freedom."""
+        raise NotImplementedError
+
+    def sliced_effects(
+        self, slices: Slices, control: Hashable | None, wanted: Wanted
+    ) -> pd.DataFrame:
+        """Each slice's `effect_frame`, if the model's effects are probabilities."""
+        raise NotImplementedError
+
+    def scaled(self, margin: FloatArray, pairs: Pairs, se: FloatArray) -> Scaled:
+        """The pairs' differences on the scale that they are tested on."""
+        return Scaled.of(pairs.differences(margin @ self.effects), se)
+
+    @property
+    def row_shifts(self) -> FloatArray:
+        """How far one row can move each cell's effect, for a model that warns of that."""
+        return np.zeros(len(self.effects))
+
+    @property
+    def within(self) -> Sequence[bool]:
+        return self.crossing.within
+
+    @property
+    def strata(self) -> Sequence[Variable]:
+        return ()
+
+    @property
+    def effect_kind(self) -> EffectKind:
+        """A probability compares different subjects."""
+        return "difference" if all(self.within) else "probability"
+
+    @property
+    def f_tests(self) -> list[FTest]:
+        return [FTest(*row[:4]) for row in self.term_tests]
+
+    @property
+    def term_names(self) -> list[str]:
+        return self.crossing.term_names(self.design)
+
+    @property
+    def term_titles(self) -> list[str]:
+        """The terms as they are printed: as `term_names`, but "b within a" if nested."""
+        names = [factor.name for factor in self.design.factors]
+        titles = []
+        for k, term in enumerate(self.crossing.terms):
+            outer = self.crossing.outer_of(k)
+            title = ":".join(names[factor] for factor in term if factor not in outer)
+            if outer:
+                title += f" within {':'.join(names[factor] for factor in outer)}"
+            titles.append(title)
+        return titles
+
+    @property
+    def subjects(self) -> Variable:
+        return combine(self.design.blocks)
+
+    def subjects_in(self, codes: IntArray) -> IntArray:
+        """How many subjects have a row with each code."""
+        return np.bincount(codes[Partition.of_pairs(self.subjects.codes, codes).firsts])
+
+    @property
+    def visits(self) -> Partition:
+        """The rows by subject and cell."""
+        return Partition.of_pairs(self.subjects.codes, self.cells.codes)
+
+    def positions(self, term: str | None) -> list[int]:
+        """Where the factors of a term such as "a:b" stand in the design; all, for None."""
+        names = [factor.name for factor in self.design.factors]
+        if term is None:
+            return list(range(len(names)))
+        for k, factors in enumerate(self.crossing.terms):
+            if term in (self.term_names[k], self.term_titles[k]):
+                return sorted(factors)
+        parts = _split_at_colons(str(term), names)
+        if parts is None:
+            raise DataError(
+                f"The term {quote(term)} is not in the model. Give one of the factors "
+                f"{some(names, 12)}, or several joined by ':'."
+            )
+        return [position for position, name in enumerate(names) if name in parts]
+
+    def slices(self, term: str | None, by: str | Sequence[str] | None = None) -> Slices:
+        """As a user names them. With no term, it is all the factors outside `by`."""
+        names = [] if by is None else list(by) if isinstance(by, list | tuple) else [str(by)]
+        outer = list(dict.fromkeys(k for name in names for k in self.positions(name)))
+        inner = self.positions(term)
+        if term is None:
+            inner = [k for k in inner if k not in outer]
+        if not inner or set(inner) & set(outer):
+            raise DataError(
+                'by= must name other factors than the term, as in ("arm", by="visit"). The '
+                f"factors are {some(factor.name for factor in self.design.factors)}."
+            )
+        return Slices(self.design.factors, inner, outer)
+
+    def independent_slices(self, term: str | None, by: str | Sequence[str] | None) -> Slices:
+        """Slices whose groups hold different subjects. Within factors always join `by`."""
+        named = self.slices(term, by)
+        within = [k for k, is_within in enumerate(self.within) if is_within]
+        between = [k for k in named.term if k not in within]
+        if not between or (term is not None and between != named.term):
+            raise DataError(
+                "Effect sizes compare independent groups, and there are only within factors in "
+                f"{some(self.design.factors[k].name for k in named.term if k in within)}. "
+                "Use pairwise() or relative_effects()."
+            )
+        return Slices(self.design.factors, between, list(dict.fromkeys([*named.by, *within])))
+
+    @property
+    def group_slices(self) -> Slices:
+        """The group's levels, in each cell of the others."""
+        factors, position = self.design.factors, self.group_position
+        return Slices(factors, [position], [k for k in range(len(factors)) if k != position])
+
+    def mean_group_effects(self) -> FloatArray:
+        """The effect of each of the group's levels, averaged over the others."""
+        return Slices(self.design.factors, [self.group_position]).margin @ self.effects
+
+    def tests_frame(self, rows: FloatArray, index: Any) -> pd.DataFrame:
+        table = pd.DataFrame(rows, index=index, columns=list(self.test_columns), copy=True)
+        return table.astype({"wts_df": int}) if "wts_df" in table else table
+
+    def contrast_cautions(self, contrast: FloatArray, form: Quadratics, name: str) -> list[str]:
+        cautions = covariance_cautions([name], [form])
+        if is_fragile_test(contrast, form, self.row_shifts):
+            cautions.append(one_row_caution(self.design, name))
+        return cautions
+
+    def fragile_pairs(self, margin: FloatArray, pairs: Pairs, se: FloatArray) -> BoolArray:
+        """Those whose test one row can decide."""
+        shifts = np.max(margin * self.row_shifts, axis=1)
+        largest = np.maximum(shifts[pairs.first], shifts[pairs.second])
+        return is_fragile(pairs.differences(margin @ self.effects), se, largest)
+
+    def relative_effects(self, term: str | None, alpha: float) -> pd.DataFrame:
+        """Plain means of the cells' effects p at each level of a term. A rank mean is N p + 1/2."""
+        slices = self.slices(term)
+        margin, levels = slices.margin, slices.levels
+        effect = margin @ self.effects
+        limits = self.limits(margin, check_between("alpha", alpha))
+        no_limits = np.isnan(limits.lower)
+        if no_limits.any():
+            warn(
+                f"The effects of {some(levels[no_limits], 3)} have no limits: they have no "
+                "variance, or the adjustment took them outside (0, 1). Merge cells or use fewer "
+                "covariates."
+            )
+        columns = {
+            "n": (margin > 0) @ self.cells.sizes,
+            "rank_mean": self.design.nobs * effect + 0.5,
+            "effect": effect,
+            "se": limits.se,
+            "lower": limits.lower,
+            "upper": limits.upper,
+        }
+        return pd.DataFrame(columns, index=levels)
+
+    def simple_effects(self, slices: Slices) -> pd.DataFrame:
+        """The model's own test of a contrast, for the term within each slice."""
+        made = [self.contrast_test(orthonormal_rows(c), "a level") for c in slices.contrasts()]
+        warn(*dict.fromkeys(caution for _, cautions in made for caution in cautions))
+        return self.tests_frame(np.array([row for row, _ in made]), cell_index(slices.by_factors))
+
+    def sliced_pairs(
+        self,
+        slices: Slices,
+        control: Hashable | None,
+        adjust: str | None,
+        *,
+        alpha: float = USUAL_ALPHA,
+        limits: bool = False,
+    ) -> pd.DataFrame:
+        """t tests of differences in relative effect, if asked with `limits` for each alone.
+
+        Max-t always has its simultaneous limits.
+        """
+        check_adjustment(adjust, ("max-t",))
+        check_between("alpha", alpha)
+        margin, pairs = slices.margin, Pairs.of(slices.term_factors, control).repeated(slices.count)
+        covariance, df = self.pair_moments(margin, pairs)
+        meandiff = pairs.differences(margin @ self.effects)
+        se = np.sqrt(pairs.variances(covariance))
+        if (flat := ~(se > 0)).any():
+            warn(
+                f"The differences {pairs.name(flat)} have no estimated variance, as the cells "
+                "are separated or constant. A p-value of 0 there overstates the evidence; use the "
+                "exact permutation_test() of RankANCOVA on those rows."
+            )
+        if (fragile := self.fragile_pairs(margin, pairs, se)).any():
+            warn(one_row_caution(self.design, pairs.name(fragile)))
+        scaled = self.scaled(margin, pairs, se)
+        table = pairs.t_table(scaled.estimates, scaled.se, df).assign(meandiff=meandiff, se=se)
+        if adjust == "max-t":
+            adjusted, law = max_t(table, pairs, covariance)
+            bounds = scaled.limits(law.critical_value(alpha) if law else np.nan)
+        else:
+            adjusted = adjust_pvalues(table["pvalue"].to_numpy(), adjust)
+            bounds = scaled.limits(t_quantile(alpha, df)) if limits else {}
+        return slices.with_places(table.assign(pvalue_adj=adjusted, **bounds))
+
+    def pvalues(self) -> FloatArray:
+        if self.others:
+            return self.simple_effects(self.group_slices)["pvalue"].to_numpy()
+        return np.array([test.pvalue for test in self.f_tests])
+
+    def pairwise(self, control: Hashable | None, adjust: str | None) -> pd.DataFrame:
+        return self.sliced_pairs(self.group_slices, control, adjust)
+
+    def effect_sizes(self, control: Hashable | None, wanted: Wanted) -> pd.DataFrame:
+        slices = self.group_slices
+        if self.effect_kind == "probability":
+            return self.sliced_effects(slices, control, wanted)
+        return self.sliced_pairs(slices, control, "holm", alpha=wanted.alpha, limits=True)
+
+
+def term_contrasts(design: Design, crossing: Crossing) -> list[FloatArray]:
+    return [
+        term_contrast(shape_of(design.factors), term, outer=crossing.outer_of(k))
+        for k, term in enumerate(crossing.terms)
+    ]
+
+
+def _split_at_colons(term: str, names: Sequence[str]) -> list[str] | None:
+    """The factors that a text joins by colons, which their own names may hold too; or None."""
+    colons = [position for position, character in enumerate(term) if character == ":"]
+    for end in [len(term), *colons]:
+        part = term[:end]
+        bare = part.strip().removeprefix("C(").removesuffix(")")
+        name = next((name for name in (part, part.strip(), bare) if name in names), None)
+        if name is None:
+            continue
+        rest = _split_at_colons(term[end + 1 :], names) if end < len(term) else []
+        if rest is not None:
+            return [name, *rest]
+    return None

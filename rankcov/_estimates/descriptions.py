@@ -1,0 +1,198 @@
+"""The data as they are: means, quantiles and shares by cell, survival times, and the rows."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from rankcov._core.partition import Partition
+from rankcov._core.survival import kaplan_meier
+from rankcov._design.cells import cell_index
+from rankcov._design.design import Design, Part, Variable, distinct_names
+from rankcov._estimates.scoring import cells_of
+from rankcov._tolerances import CANCELLATION, NEGLIGIBLE
+from rankcov._types import FloatArray, IntArray
+from rankcov.exceptions import DataError
+
+_QUARTILES = {"median": 0.5, "q1": 0.25, "q3": 0.75}
+_MOST_GRADES = 7
+_MOST_NAMED_GRADES = 14
+
+
+def has_numbers(variable: Variable) -> bool:
+    return variable.kind == "number" or variable.levels.dtype == bool
+
+
+def is_scale(response: Variable) -> bool:
+    """Whether it is a rating with a few grades."""
+    if response.kind == "ordinal":
+        return len(response.levels) <= _MOST_NAMED_GRADES
+    few = response.kind == "number" and len(response.levels) <= _MOST_GRADES
+    return few and all(float(level).is_integer() for level in response.levels)
+
+
+def is_binary(response: Variable) -> bool:
+    """Whether a share says more of it than a median."""
+    return len(response.levels) == 2
+
+
+def shares(response: Variable, cells: Partition, weights: FloatArray | None = None) -> FloatArray:
+    """Of a binary response, each cell's share at the higher value."""
+    mass = np.ones(len(response.codes)) if weights is None else weights
+    return cells.sums(mass * response.codes) / cells.sums(mass)
+
+
+def group_means(variable: Variable, groups: Partition) -> FloatArray:
+    with np.errstate(invalid="ignore"):  # Infinities of both signs have no mean.
+        return groups.means(variable.numbers())
+
+
+def describe(design: Design) -> pd.DataFrame:
+    response = _without_arrow_times(design.response)
+    cells = cells_of(design.factors, design.nobs)
+    columns: dict[str, Any] = {"n": cells.sizes, "mean": np.nan, "sd": np.nan}
+    if has_numbers(response) or response.levels.dtype.kind in "mM":
+        values = response.numbers() if has_numbers(response) else response.values()
+        by_cell = pd.Series(values).groupby(cells.codes)
+        columns.update(mean=by_cell.mean().to_numpy(), sd=by_cell.std().to_numpy())
+    columns.update(quartiles(response, cells))
+    return pd.DataFrame(columns, index=cell_index(design.factors), copy=True)
+
+
+def quartiles(
+    response: Variable, cells: Partition, weights: FloatArray | None = None
+) -> dict[str, Any]:
+    """The `median`, `q1` and `q3` of each cell.
+
+    Numbers and times are interpolated, and with no weights equal those of pandas. Categories take
+    the lowest level at which the distribution function reaches the share.
+    """
+    chances = np.array(list(_QUARTILES.values()))
+    response = _without_arrow_times(response)
+    is_time = response.levels.dtype.kind in "mM"
+    positions = np.empty((cells.count, len(chances)))
+    below, above = np.empty((2, cells.count, len(chances)), dtype=np.intp)
+    for cell, rows in enumerate(cells.members()):
+        codes, tie, counts = np.unique(
+            response.codes[rows], return_inverse=True, return_counts=True
+        )
+        mass = counts if weights is None else np.bincount(tie, weights[rows])
+        mass = mass / mass.sum()
+        if has_numbers(response) or is_time:
+            positions[cell] = _interpolated(mass, counts, chances)
+        else:
+            positions[cell] = np.searchsorted(np.cumsum(mass), chances - CANCELLATION)
+        below[cell] = codes[np.floor(positions[cell]).astype(int)]
+        above[cell] = codes[np.ceil(positions[cell]).astype(int)]
+
+    columns = {}
+    for k, name in enumerate(_QUARTILES):
+        low, high = response.levels[below[:, k]], response.levels[above[:, k]]
+        fraction = positions[:, k] % 1
+        if has_numbers(response):
+            columns[name] = _between(low.to_numpy(float), high.to_numpy(float), fraction)
+        elif is_time:
+            times: Any = low + (high - low) * fraction
+            columns[name] = _without_noise(times, response.levels).array
+        else:
+            columns[name] = low.array
+    return columns
+
+
+def _interpolated(mass: FloatArray, counts: IntArray, chances: FloatArray) -> FloatArray:
+    """Quantiles of the mid-distribution function, as fractional positions among distinct values.
+
+    Each of n rows stands at the middle of its share of the mass, and tied rows have equal shares.
+    The share p is looked up at (p (n - 1) + 1/2) / n, which with equal weights is row p (n - 1).
+    """
+    through = np.cumsum(mass)
+    half_row = mass / counts / 2
+    knots = np.column_stack([through - mass + half_row, through - half_row]).ravel()
+    n_rows = counts.sum()
+    wanted = (chances * (n_rows - 1) + 0.5) / n_rows
+    positions = np.interp(wanted, np.maximum.accumulate(knots), np.arange(len(knots)) // 2)
+    # Or rounding error would reach for a neighbour, which may be infinite.
+    nearest = np.round(positions)
+    is_whole = np.abs(positions - nearest) < CANCELLATION * n_rows
+    return np.asarray(np.where(is_whole, nearest, positions))
+
+
+def _without_arrow_times(response: Variable) -> Variable:
+    """Arrow's times allow no fractions, so they become pandas' own."""
+    if response.kind == "time" and isinstance(response.levels.dtype, pd.ArrowDtype):
+        return replace(response, levels=pd.Index(response.levels.tolist()))
+    return response
+
+
+def _without_noise(times: Any, observed: Any) -> Any:
+    """Times between whole seconds are rounded, or midnight could print as the day before."""
+    if getattr(observed, "tz", None) is not None:  # Local times can be ambiguous.
+        rounded = _without_noise(times.tz_convert(None), observed.tz_convert(None))
+        return rounded.tz_localize("UTC").tz_convert(observed.tz)
+    return times.round("s") if observed.round("s").equals(observed) else times
+
+
+def _between(low: FloatArray, high: FloatArray, fraction: FloatArray) -> Any:
+    with np.errstate(invalid="ignore"):
+        return np.where(fraction == 0, low, low * (1 - fraction) + high * fraction)
+
+
+def present_rows(part: Part, cells: Partition) -> list[IntArray]:
+    return [rows[part.codes[rows] >= 0] for rows in cells.members()]
+
+
+def survival_quartiles(part: Part, cells: Partition) -> pd.DataFrame:
+    """The first times at which each Kaplan-Meier curve has fallen to 1/2, 3/4 and 1/4.
+
+    Where it stays at that height, the time is the middle of the stretch. If it never gets there,
+    the time is missing.
+    """
+    assert part.events is not None
+    levels: Any = part.levels
+    rows_of_table = []
+    for rows in present_rows(part, cells):
+        times, surviving = kaplan_meier(part.codes[rows], part.events[rows])
+        row = {}
+        for name, chance in _QUARTILES.items():
+            reached = times[surviving <= 1 - chance + NEGLIGIBLE]
+            passed = times[surviving < 1 - chance - NEGLIGIBLE]
+            if len(reached):
+                start, end = levels[[reached[0], passed[0] if len(passed) else reached[-1]]]
+                row[name] = start + (end - start) / 2
+        rows_of_table.append(row)
+    dtype = levels.dtype if levels.dtype.kind == "m" else float
+    return pd.DataFrame(rows_of_table, columns=list(_QUARTILES), dtype=object).astype(dtype)
+
+
+def describe_censored(design: Design) -> pd.DataFrame:
+    part, group = design.censored, design.factors[0]
+    if part is None or part.events is None:
+        raise DataError(
+            "A hierarchy has no mean or median. summary() describes each part, and "
+            "win_statistics() compares the groups."
+        )
+    cells = cells_of([group], design.nobs)
+    counts = pd.DataFrame({"n": cells.sizes, "mean": np.nan, "sd": np.nan})
+    table = pd.concat([counts, survival_quartiles(part, cells)], axis=1)
+    return table.assign(events=cells.sums(part.events).astype(int)).set_axis(cell_index([group]))
+
+
+def data_columns(design: Design) -> list[tuple[str, Any]]:
+    columns = [] if design.parts else [(design.response.name, design.response.values())]
+    for part in design.parts:
+        present = part.codes >= 0
+        rows = np.arange(design.nobs)
+        values = pd.Series(part.observed().values(), index=rows[present]).reindex(rows).array
+        columns.append((part.columns[0] if part.columns else part.name, values))
+        if part.events is not None:
+            columns.append((part.columns[1], pd.arrays.BooleanArray(part.events, ~present)))
+    variables = (*design.factors, *design.covariates, *design.blocks)
+    return columns + [(variable.name, variable.values()) for variable in variables]
+
+
+def named_frame(columns: list[tuple[str, Any]], index: "pd.Index[Any]") -> pd.DataFrame:
+    """Users' names may clash with ours, so repeats are made distinct and none is lost."""
+    names, values = zip(*columns, strict=True)
+    named = dict(zip(distinct_names(names), values, strict=True))
+    return pd.DataFrame(named, index=index.copy(), copy=True)

@@ -1,0 +1,111 @@
+"""What every model's fit record holds, and the numbers that reports and pooling may ask of it."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple, TypeAlias
+
+import pandas as pd
+
+from rankcov._core.partition import Partition
+from rankcov._core.score_test import ChiSquareTest
+from rankcov._design.design import Design, Variable
+from rankcov._estimates.effects import Wanted
+from rankcov._estimates.scoring import cells_of
+from rankcov._storage import Record
+from rankcov._types import FloatArray
+from rankcov.exceptions import DataError
+
+EffectKind: TypeAlias = Literal["probability", "difference"]
+
+
+class Moments(NamedTuple):
+    """The groups' effects, their covariance and its df: all that pooling needs."""
+
+    effects: FloatArray
+    covariance: FloatArray
+    df: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Fit(Record):
+    """The rows used, and the warnings that fitting them gave. Each model adds its numbers.
+
+    Follow-ups compare the levels of one factor, the `group`, within each cell of the `others`.
+    The results class around a fit is only its public face, and the presenter only its words.
+    """
+
+    design: Design
+    cautions: tuple[str, ...]
+
+    @property
+    def all_cautions(self) -> tuple[str, ...]:
+        """Those on the data, and then those on the fit."""
+        return (*self.design.cautions, *self.cautions)
+
+    @property
+    def within(self) -> Sequence[bool]:
+        """Whether each factor varies within subjects."""
+        return [False] * len(self.design.factors)
+
+    @property
+    def strata(self) -> Sequence[Variable]:
+        """The design's blocks, unless those are subjects."""
+        return self.design.blocks
+
+    @property
+    def group_position(self) -> int:
+        """The first between factor, or else the first."""
+        return self.within.index(False) if False in self.within else 0
+
+    @property
+    def group(self) -> Variable:
+        return self.design.factors[self.group_position]
+
+    @property
+    def others(self) -> list[Variable]:
+        return [f for k, f in enumerate(self.design.factors) if k != self.group_position]
+
+    @cached_property
+    def cells(self) -> Partition:
+        return cells_of(self.design.factors, self.design.nobs)
+
+    @property
+    def effect_kind(self) -> EffectKind | None:
+        """Whether `effect_sizes` gives probabilities and shifts, or differences, or nothing."""
+        return None
+
+    @property
+    def options(self) -> object:
+        """The choices, beside its class and its columns, that make this one model and no other."""
+        return None
+
+    @property
+    def note_on_t(self) -> str:
+        """A footnote for tables whose t is not simply the estimate over its standard error."""
+        return ""
+
+    def pvalues(self) -> FloatArray:
+        """Of the group, in each cell of the others."""
+        raise NotImplementedError
+
+    def chi_square_form(self) -> ChiSquareTest:
+        """The test of the group as a chi-square."""
+        raise DataError('statistic="chi2" is for RankANCOVA, bross and mood. Leave it out.')
+
+    def pairwise(self, control: Hashable | None, adjust: str | None) -> pd.DataFrame | None:
+        """The tests of pairs of groups, if the model has any."""
+        return None
+
+    def reranked_pairs(self, control: Hashable | None, adjust: str | None) -> pd.DataFrame:
+        raise DataError("rerank=True is for fits of RankANCOVA. Leave it out.")
+
+    def effect_sizes(self, control: Hashable | None, wanted: Wanted) -> pd.DataFrame:
+        """For the same pairs: an `effect_frame`, or for differences `meandiff lower upper`."""
+        raise NotImplementedError
+
+    def moments(self) -> Moments:
+        raise DataError(
+            "pool() takes fits of RankANCOVA, of WeightedANCOVA with one factor, or of "
+            "classical.conover_iman. For a design with visits, pool one visit at a time."
+        )

@@ -1,0 +1,167 @@
+"""How numbers and labels read in tables, sentences and warnings."""
+
+import math
+import unicodedata
+from collections.abc import Iterable, Sequence
+from datetime import datetime, timedelta
+from decimal import Decimal
+from typing import Any
+
+from rankcov._messages import as_typed
+
+# From this size on, a number is written with an exponent.
+_LARGE = 1e9
+# Below this, a p-value has too few digits in fixed decimals.
+_SMALL_PVALUE = 0.001
+# With more decimals than this, measurements are written with an exponent.
+_MOST_DECIMALS = 6
+_SIGNIFICANT_DIGITS = 3
+_PAST_A_HALF = 1e-15
+_LARGEST_IN_FULL = 10**15
+_CUSTOMARY_ALPHAS = (0.05, 0.01)
+# Unicode's categories for control characters, line and paragraph separators, and surrogates.
+_HIDDEN_CATEGORIES = ("Cc", "Zl", "Zp", "Cs")
+_NOT_IN_XML = "\ufffe\uffff"
+
+
+def number(value: float, decimals: int = 3) -> str:
+    """Fixed decimals, or an exponent where those would hide the value or run long."""
+    if math.isnan(value):
+        return "n/a"
+    if math.isinf(value):
+        return "∞" if value > 0 else "-∞"
+    rounds_to_zero = 0 < abs(value) < 0.5 * 10**-decimals
+    if rounds_to_zero or abs(value) >= _LARGE:
+        return f"{value:.{max(decimals - 1, 1)}e}"
+    return f"{value + 0.0:.{decimals}f}"  # Adding zero takes the sign off -0.0.
+
+
+def statistic(value: float, decimals: int = 3) -> str:
+    """A value on a known scale, where a tiny one simply rounds to zero.
+
+    A half rounds away from zero, as by hand, whichever side of it the float happens to lie on.
+    """
+    return number(round(value * (1 + _PAST_A_HALF), decimals), decimals)
+
+
+def degrees(value: float) -> str:
+    """Degrees of freedom: a whole number, or two decimals."""
+    return statistic(value, decimals=2).removesuffix(".00")
+
+
+def pvalue(value: float) -> str:
+    """A p-value in APA style, as in every table and sentence: ".031" or "<.001"."""
+    if math.isnan(value):
+        return "n/a"
+    if value < _SMALL_PVALUE:
+        return "<.001"
+    if value > 1 - _SMALL_PVALUE:
+        return ">.999"
+    # A fourth digit where three would round a p-value onto a customary threshold.
+    digits = 4 if round(value, 3) in _CUSTOMARY_ALPHAS else 3
+    return f"{value:.{digits}f}".removeprefix("0")
+
+
+def apa_pvalue(value: float) -> str:
+    """As in "p = .031" or "p < .001"."""
+    if math.isnan(value):
+        return "p not available"
+    text = pvalue(value)
+    return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
+
+
+def confidence(alpha: float) -> str:
+    """As in "95% CI"."""
+    return f"{100 * (1 - alpha):g}% CI"
+
+
+def decimals_for(rows: Iterable[Sequence[float]]) -> int:
+    """The decimals for rows of measurements, and no more than show them all exactly.
+
+    The largest row gets three digits, and the smallest at least two.
+    """
+    sizes = [[abs(value) for value in row if math.isfinite(value)] for row in rows]
+    powers = [math.floor(math.log10(max(row))) for row in sizes if any(row)]
+    if not powers:
+        return 0
+    needed = max(0, _SIGNIFICANT_DIGITS - 1 - max(powers), _SIGNIFICANT_DIGITS - 2 - min(powers))
+    values = [value for row in sizes for value in row]
+    exact = (n for n in range(needed) if all(math.isclose(v, round(v, n)) for v in values))
+    return next(exact, needed)
+
+
+def measurements(rows: Iterable[Iterable[Any]], decimals: int | None = None) -> list[list[str]]:
+    """Rows of values in a variable's own units, all with the same decimals."""
+    values = [list(row) for row in rows]
+    if not all(isinstance(value, float) for row in values for value in row):
+        return [[label(value) for value in row] for row in values]
+    places = decimals_for(values) if decimals is None else decimals
+    if decimals is None and places > _MOST_DECIMALS:
+        return [[f"{v:.3g}" if math.isfinite(v) else number(v) for v in row] for row in values]
+    return [[statistic(float(value), places) for value in row] for row in values]
+
+
+def column(values: Iterable[Any], decimals: int | None = None) -> list[str]:
+    """Measurements, with the decimals that the largest needs."""
+    return measurements([values], decimals)[0]
+
+
+def with_limits(
+    rows: Iterable[Iterable[Any]], decimals: int | None = None, *, missing: str = "n/a"
+) -> list[str]:
+    """Rows of (estimate, lower, upper) as "2.5 [1.0, 4.0]", all with the same decimals."""
+    values = [list(row) for row in rows]
+    cells = []
+    for row, texts in zip(values, measurements(values, decimals), strict=True):
+        lacks = [isinstance(value, float) and math.isnan(value) for value in row]
+        estimate, lower, upper = (
+            missing if gap else text for gap, text in zip(lacks, texts, strict=True)
+        )
+        cells.append(estimate if lacks[1] else f"{estimate} [{lower}, {upper}]")
+    return cells
+
+
+def counts(values: Iterable[int]) -> list[str]:
+    return [f"{value:,}" for value in values]
+
+
+def percents(shares: Iterable[float]) -> list[str]:
+    return [f"{share:.1%}" for share in shares]
+
+
+def arrangements(number: int) -> str:
+    """A count of arrangements, which may be beyond the range of a float."""
+    return str(number) if number < _LARGEST_IN_FULL else f"{Decimal(number):.2e}"
+
+
+def capitalised(text: str) -> str:
+    """To start a sentence. Unlike str.capitalize, it leaves the other letters alone."""
+    return text[0].upper() + text[1:]
+
+
+def uncapitalised(heading: str) -> str:
+    """One of our headings, for the middle of a sentence."""
+    return heading[0].lower() + heading[1:]
+
+
+def label(value: object) -> str:
+    """A level as text. Outer spaces, which a table would hide, get quotes around them."""
+    if isinstance(value, tuple):
+        return ", ".join(map(label, value))
+    text = str(as_typed(value))
+    if isinstance(value, datetime | timedelta):
+        text = text.removesuffix(" 00:00:00")
+    return visible(text if text == text.strip() else f"'{text}'")
+
+
+def visible(text: str) -> str:
+    """Text with line breaks and other control characters spelt out."""
+    if text.isprintable():
+        return text
+    return "".join(map(_spell_out, text))
+
+
+def _spell_out(character: str) -> str:
+    if unicodedata.category(character) in _HIDDEN_CATEGORIES or character in _NOT_IN_XML:
+        return repr(character).strip("'")
+    return character

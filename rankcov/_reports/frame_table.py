@@ -1,0 +1,263 @@
+"""Any DataFrame that rankcov returns, formatted for print."""
+
+import re
+from collections.abc import Iterator, Sequence
+from functools import partial
+from itertools import cycle
+from typing import Any
+
+import pandas as pd
+
+from rankcov import _formats as formats
+from rankcov._display.table import Table
+from rankcov._messages import join
+from rankcov._reports.comparisons import PROBABILITY, SHIFT, explain_effects
+from rankcov._reports.style import Labels, Style, level_label, name_label, term_label
+
+_HEADINGS = {
+    "pvalue": "p",
+    "pvalue_adj": "Adjusted p",
+    "wts_pvalue": "p (WTS)",
+    "vr": "F",
+    "fvalue": "F",
+    "ats": "ATS",
+    "wts": "WTS",
+    "df_num": "df1",
+    "df_denom": "df2",
+    "wts_df": "df (WTS)",
+    "nobs": "n",
+    "sum_sq": "Sum of squares",
+    "mean_sq": "Mean square",
+    "meandiff": "Difference",
+    "se": "SE",
+    "sd": "SD",
+    "prob": PROBABILITY,
+    "prob_se": "SE of probability",
+    "hl_shift": SHIFT,
+    "hl_shift_se": "SE of shift",
+    "mean_z": "Mean Z",
+    "fmi": "FMI",
+    "hl_shift_fmi": "FMI of shift",
+    **{name: name for name in ("n", "t", "df")},
+}
+# Our names that need only a capital and spaces.
+_WORDS = (
+    "adjusted_median advice after before check effect effective_n estimate mean median rank_mean "
+    "share_outside statistic win_odds wins losses ties net_benefit win_ratio events"
+)
+_HEADINGS |= {name: name.replace("_", " ").capitalize() for name in _WORDS.split()}
+_PVALUES = ("pvalue", "pvalue_adj", "wts_pvalue")
+_DEGREES = ("df", "df_num", "df_denom", "wts_df")
+_STATISTICS = ("vr", "fvalue", "ats", "wts", "t")
+_RATIOS = ("prob", "win_odds", "net_benefit", "win_ratio", "before", "after", "fmi", "hl_shift_fmi")
+_ESTIMATES = ("effect", "estimate", "meandiff")
+_ADJUSTMENTS = {
+    "holm": "Holm's method",
+    "bonferroni": "Bonferroni's method",
+    "hommel": "Hommel's method",
+    "sidak": "Sidak's method",
+    "tukey": "Tukey's method",
+    "dunnett": "Dunnett's method",
+    "max-t": "the max-t method",
+    "fdr_bh": "Benjamini and Hochberg's false discovery rate",
+}
+
+
+def frame_table(
+    frame: pd.DataFrame, labels: Labels, style: Style, title: str | None
+) -> tuple[Table, list[str]]:
+    """The table and its footnotes. Text goes first, and each estimate takes its limits."""
+    frame = _with_printed_medians(frame, labels, style)
+    text = list(_index_columns(frame, labels))
+    remaining = [(name, frame.iloc[:, k]) for k, name in enumerate(frame.columns)]
+    names = list(frame.columns)
+    if "group1" in names and "group2" in names:
+        start = names.index("group1")
+        text += [_text_column(name, values, labels) for name, values in remaining[:start]]
+        text.append(("Comparison", _comparisons(frame, labels, places=names[:start])))
+        remaining = [(n, v) for n, v in remaining[start:] if n not in ("group1", "group2")]
+
+    limits = _limits(frame) if frame.columns.is_unique else {}
+    merged = {name for pair in limits.values() for name in pair}
+    numbers = []
+    for name, values in remaining:
+        if name in limits:
+            numbers.append(_estimate_column(frame, name, limits[name], labels, style))
+        elif name in merged or (name in ("mean", "sd") and values.isna().all()):
+            continue
+        elif name in frame.attrs.get("printed", ()):
+            numbers.append((name, values.tolist()))
+        elif pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
+            numbers.append((_heading(name, labels), _numbers(name, values, style)))
+        elif values.dtype.kind in "mM":
+            numbers.append(_text_column(name, values, labels))
+        else:
+            text.append(_text_column(name, values, labels))
+    header = [heading for heading, _ in (*text, *numbers)]
+    rows = list(zip(*(cells for _, cells in (*text, *numbers)), strict=True))
+    if title is None and "group" in frame.attrs:
+        title = f"Outcomes by {name_label(labels, frame.attrs['group'])}"
+    title = frame.attrs.get("title", "") if title is None else title
+    return Table(title, header, rows, labels=len(text)), _footnotes(frame, labels)
+
+
+def _with_printed_medians(frame: pd.DataFrame, labels: Labels, style: Style) -> pd.DataFrame:
+    """A screen with effects, in a paper's order. Each outcome has its own units and decimals."""
+    attrs = frame.attrs
+    headings = {
+        f"median[{formats.label(group)}]": (
+            f"Median, {_group_label(labels, [attrs['group']], group)}"
+        )
+        for group in attrs.get("groups", ())
+        if f"median[{formats.label(group)}]" in frame
+    }
+    if not headings:
+        return frame
+    rows = frame[list(headings)].itertuples(index=False, name=None)
+    shares = attrs.get("shares", {})
+    cells = [
+        shares.get(outcome)
+        if len(headings) == len(attrs["groups"]) and outcome in shares
+        else formats.column(row, style.digits)
+        for outcome, row in zip(frame.index, rows, strict=True)
+    ]
+    medians = pd.DataFrame(cells, columns=list(headings.values()), dtype=object)
+    rest = frame.drop(columns=[*headings, "vr", "df_num", "df_denom"], errors="ignore")
+    order = sorted(rest.columns, key=lambda name: (name != "nobs") + (name in _PVALUES))
+    rest = rest[order]
+    for k, heading in enumerate(medians.columns):
+        rest.insert(int("nobs" in rest) + k, heading, medians[heading].to_numpy())
+    rest.attrs = {**attrs, "printed": list(headings.values())}
+    return rest
+
+
+def _index_columns(frame: pd.DataFrame, labels: Labels) -> Iterator[tuple[str, list[str]]]:
+    index = frame.index
+    only_numbers_rows = index.names == [None] and pd.api.types.is_integer_dtype(index)
+    if only_numbers_rows and ("group1" in frame or "check" in frame):
+        return
+    for level, name in enumerate(index.names):
+        values = index.get_level_values(level)
+        if name is None:  # Outcomes, terms or contrasts.
+            yield "", [formats.label(term_label(labels, value)) for value in values]
+        else:
+            yield _text_column(name, values, labels)
+
+
+def _comparisons(frame: pd.DataFrame, labels: Labels, places: Sequence[Any]) -> list[str]:
+    """As in "drug vs placebo". Frames that older releases made do not name their `term`."""
+    unplaced = [name for name in frame.attrs.get("factors", ()) if name not in places]
+    label = partial(
+        _group_label, labels, frame.attrs.get("term", unplaced), named=len(unplaced) == 1
+    )
+    pairs = zip(frame["group1"], frame["group2"], strict=True)
+    return [f"{label(second)} vs {label(first)}" for first, second in pairs]
+
+
+def _group_label(labels: Labels, term: Sequence[Any], level: Any, *, named: bool = True) -> str:
+    """Each part of a level takes its own factor's label; if `named`, a bare number its name."""
+    parts = level if isinstance(level, tuple) else (level,)
+    factors = term if 0 < len(term) <= len(parts) else [None]
+    texts = []
+    for factor, part in zip(cycle(factors), parts):
+        printed = level_label(labels, factor, part)
+        is_bare = named and printed is part and not isinstance(part, str)
+        name = f"{name_label(labels, factor)} " if is_bare else ""
+        texts.append(name + formats.label(printed))
+    return ", ".join(texts)
+
+
+def _text_column(name: Any, values: Any, labels: Labels) -> tuple[str, list[str]]:
+    cells = [
+        "" if pd.isna(value) is True else formats.label(level_label(labels, name, value))
+        for value in values
+    ]
+    return _heading(name, labels), cells
+
+
+def _heading(name: Any, labels: Labels) -> str:
+    if name in labels:
+        return name_label(labels, name)
+    if match := re.fullmatch("(.+)_(mean|median|mean_rank|rank|score)", str(name)):
+        known = _HEADINGS.get(name)
+        return known or f"{name_label(labels, match[1])}, {match[2].replace('_', ' ')}"
+    return _HEADINGS.get(name) or formats.label(name)
+
+
+def _limits(frame: pd.DataFrame) -> dict[Any, tuple[str, str]]:
+    """For each estimate that has them, the columns of its limits or quartiles."""
+    limits = {}
+    for name in frame.columns:
+        candidates = [(f"{name}_lower", f"{name}_upper")]
+        if name in _ESTIMATES:
+            candidates.append(("lower", "upper"))
+        if str(name).endswith("median"):
+            prefix = str(name).removesuffix("median")
+            candidates.append((f"{prefix}q1", f"{prefix}q3"))
+        for lower, upper in candidates:
+            if lower in frame and upper in frame:
+                limits[name] = (lower, upper)
+    return limits
+
+
+def _estimate_column(
+    frame: pd.DataFrame, name: str, limits: tuple[str, str], labels: Labels, style: Style
+) -> tuple[str, list[str]]:
+    kind = "Q1, Q3" if name.endswith("median") else "CI"
+    if kind == "CI" and "alpha" in frame.attrs:
+        kind = formats.confidence(frame.attrs["alpha"])
+    rows = frame[[name, *limits]].itertuples(index=False, name=None)
+    cells = formats.with_limits(rows, _decimals(name, style), missing="")
+    return f"{_heading(name, labels)} [{kind}]", cells
+
+
+def _decimals(name: Any, style: Style) -> int | None:
+    return 2 if style.digits is None and name in (*_STATISTICS, *_RATIOS) else style.digits
+
+
+def _numbers(name: Any, values: "pd.Series[Any]", style: Style) -> list[str]:
+    present = values.dropna()
+    if name in _PVALUES:
+        texts = [formats.pvalue(value) for value in present]
+    elif name in _DEGREES:
+        texts = [formats.degrees(value) for value in present]
+    elif pd.api.types.is_integer_dtype(values) or name in ("n", "nobs"):
+        texts = [f"{int(value):,}" for value in present]
+    else:
+        texts = formats.column(present.astype(float), _decimals(name, style))
+    cells = iter(texts)
+    return ["" if is_missing else next(cells) for is_missing in values.isna()]
+
+
+def _footnotes(frame: pd.DataFrame, labels: Labels) -> list[str]:
+    notes = []
+    attrs = frame.attrs
+    if "model" in attrs and "group" in attrs:
+        kind = "weighted rank" if attrs["model"] == "weighted" else "rank"
+        note = f"Each row is a {kind} analysis by {name_label(labels, attrs['group'])}"
+        for key, phrase in (("strata", " within strata of"), ("covariates", ", adjusted for")):
+            if attrs.get(key):
+                note += f"{phrase} {join([name_label(labels, name) for name in attrs[key]])}"
+        notes.append(f"{note}.")
+        if "prob" in frame and "groups" in attrs:
+            first, second = (_group_label(labels, [attrs["group"]], g) for g in attrs["groups"])
+            notes.append(f"Medians are unadjusted. The effect is of {second} against {first}.")
+        if attrs.get("shares") and "printed" in attrs:
+            notes.append("For an outcome with two values, the share with the higher is shown.")
+    effects = [_HEADINGS[name] for name in ("prob", "hl_shift") if name in frame]
+    if "win_ratio" in frame:
+        notes.append("Wins are those of the first-named group. Covariates are not adjusted for.")
+        if attrs.get("strata"):
+            notes.append(
+                f"Pairs are formed within strata of {term_label(labels, attrs['strata'])}. The "
+                "counts are plain sums, and the estimates weight each stratum by n1 n2 / n."
+            )
+    if "note" in attrs:
+        notes.append(attrs["note"])
+    if effects:
+        notes.append(explain_effects(effects))
+    if "pvalue_adj" in frame and attrs.get("adjust"):
+        method = _ADJUSTMENTS.get(attrs["adjust"], f"the method {attrs['adjust']}")
+        joint = " The intervals hold for all rows at once." if attrs["adjust"] == "max-t" else ""
+        notes.append(f"Adjusted p: by {method}.{joint if 'lower' in frame else ''}")
+    return notes + [f"Warning: {caution}" for caution in attrs.get("warnings", ())]

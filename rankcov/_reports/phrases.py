@@ -1,0 +1,194 @@
+"""The pieces that all summaries and sentences are made of: the header, names, tests and medians."""
+
+from collections.abc import Iterable, Mapping, Sequence
+
+from rankcov import _formats as formats
+from rankcov._core.balance import Balance
+from rankcov._core.contrasts import FTest
+from rankcov._core.partition import Partition
+from rankcov._core.score_test import ChiSquareTest
+from rankcov._design.design import Design, Variable
+from rankcov._design.losses import describe_rows
+from rankcov._display.table import Table
+from rankcov._estimates.cautions import is_imbalanced
+from rankcov._estimates.descriptions import is_binary, quartiles, shares
+from rankcov._estimates.fit import Fit
+from rankcov._estimates.resampling import Resampled, pvalue_limits
+from rankcov._messages import count, first_few, join
+from rankcov._options import USUAL_ALPHA
+from rankcov._types import FloatArray
+
+COVARIATES_ALIKE = "the covariates are distributed alike in all groups"
+
+_LEVELS_SHOWN = 6
+
+
+def header_table(
+    design: Design,
+    *,
+    title: str,
+    method: str,
+    roles: Sequence[tuple[str, str]],
+    hypothesis: str,
+    scoring: Mapping[str, str] | None = None,
+) -> Table:
+    """The first table of any model's summary.
+
+    `roles` are its lines on groups, strata and subjects, as (heading, text). `scoring` says, by
+    name, what became of any variable that was not simply ranked.
+    """
+    facts = [
+        ("Method", method),
+        ("Response", _describe_response(design.response)),
+        *roles,
+        ("Covariates", _describe_covariates(design, scoring or {})),
+        ("Rows", describe_rows(design)),
+        ("Null hypothesis", hypothesis),
+    ]
+    return Table(title, [], facts, labels=2)
+
+
+def _describe_response(response: Variable) -> str:
+    return (
+        f"{response.name} ({_order_of(response)})" if _has_named_order(response) else response.name
+    )
+
+
+def _describe_covariates(design: Design, scoring: Mapping[str, str]) -> str:
+    """As in 'age (ranked), site (ranked: Leeds < York) and sex (2 categories)'."""
+    descriptions = []
+    for covariate in design.covariates:
+        if covariate.kind == "label":
+            entered = count(len(covariate.levels), "category", "categories")
+        else:
+            entered = scoring.get(covariate.name, "ranked")
+        if _has_named_order(covariate):
+            entered += f": {_order_of(covariate)}"
+        descriptions.append(f"{covariate.name} ({entered})")
+    return first_few(descriptions) or "none"
+
+
+def _has_named_order(variable: Variable) -> bool:
+    return variable.kind == "ordinal" and variable.levels.dtype != bool
+
+
+def _order_of(variable: Variable) -> str:
+    levels = variable.levels
+    if len(levels) <= _LEVELS_SHOWN:
+        return " < ".join(map(formats.label, levels))
+    return " < ".join([*map(formats.label, levels[:3]), "...", formats.label(levels[-1])])
+
+
+def covariate_names(design: Design) -> str:
+    return first_few([covariate.name for covariate in design.covariates])
+
+
+def block_names(design: Design) -> str:
+    return ":".join(block.name for block in design.blocks)
+
+
+def within_strata(fit: Fit) -> str:
+    return f" within strata of {block_names(fit.design)}" if fit.strata else ""
+
+
+def adjusted_for(design: Design) -> str:
+    """The clause of a sentence that names the covariates, or nothing."""
+    if not design.covariates:
+        return ""
+    return f", adjusted for {covariate_names(design)},"
+
+
+def describe_factors(factors: Sequence[Variable]) -> str:
+    """As in 'arm (2 levels) and visit (3 levels)'."""
+    descriptions = [f"{factor.name} ({count(len(factor.levels), 'level')})" for factor in factors]
+    return join(descriptions) or "none"
+
+
+def factor_names(design: Design) -> str:
+    return join([factor.name for factor in design.factors])
+
+
+def compared(design: Design) -> str:
+    """The start of a methods paragraph."""
+    return f"We compared {design.response.name} by {factor_names(design)}"
+
+
+def imbalance_clause(balance: Balance) -> str:
+    """For `report()`, whose sentence travels without the warnings."""
+    if not is_imbalanced(balance):
+        return ""
+    return ", but the groups differ on the covariates, which this test assumes they do not"
+
+
+def name_level(factor: Variable, level: object) -> str:
+    """A label that is only a number or a truth value means little without its factor's name."""
+    text = formats.label(level)
+    return text if isinstance(level, str) else f"{factor.name} {text}"
+
+
+def for_each_level(texts: Iterable[str], factor: Variable) -> list[str]:
+    """As in ["12 for drug", "9 for placebo"]."""
+    named = zip(texts, factor.levels, strict=True)
+    return [f"{text} for {name_level(factor, level)}" for text, level in named]
+
+
+def finding(test: FTest | ChiSquareTest) -> str:
+    """As in "F(2, 12) = 4.73, p = .031" or "χ²(2) = 6.17, p = .046"."""
+    if isinstance(test, FTest):
+        fvalue, df_num, df_denom, _ = f_cells(test)
+        statistic = f"F({df_num}, {df_denom}) = {fvalue}"
+    else:
+        statistic = f"χ²({test.df}) = {formats.statistic(test.statistic, 2)}"
+    return f"{statistic}, {formats.apa_pvalue(test.pvalue)}"
+
+
+def f_cells(test: FTest) -> list[str]:
+    """F, its two df and p, for a row of a table."""
+    degrees = map(formats.degrees, (test.df_num, test.df_denom))
+    return [formats.statistic(test.fvalue, 2), *degrees, formats.pvalue(test.pvalue)]
+
+
+def chi_square_cells(test: ChiSquareTest) -> list[str]:
+    return [formats.statistic(test.statistic, 2), str(test.df), formats.pvalue(test.pvalue)]
+
+
+def level_table(title: str, factor: Variable, columns: Mapping[str, Iterable[str]]) -> Table:
+    """A table with a row for each level, from its other columns by heading."""
+    rows = zip(map(formats.label, factor.levels), *columns.values(), strict=True)
+    return Table(title, [factor.name, *columns], list(rows))
+
+
+def typical_values(
+    response: Variable, cells: Partition, weights: FloatArray | None = None, *, digits: int | None
+) -> tuple[str, list[str]]:
+    """A heading, and each cell's "median [Q1, Q3]"; with two values, the share at the higher."""
+    if is_binary(response):
+        heading = f"Share of {formats.label(response.levels[1])}"
+        return heading, formats.percents(shares(response, cells, weights))
+    columns = quartiles(response, cells, weights).values()
+    return "Median [Q1, Q3]", formats.with_limits(list(zip(*columns, strict=True)), digits)
+
+
+def permutation_method(test: Resampled) -> str:
+    return "Exact" if test.exact else "Monte Carlo"
+
+
+def permutation_table(test: Resampled) -> Table:
+    columns = {
+        "Method": permutation_method(test),
+        "Alternative": test.alternative,
+        "Arrangements" if test.exact else "Draws": formats.arrangements(test.n_resamples),
+        "p": formats.pvalue(test.pvalue),
+    }
+    if not test.exact:
+        limits = pvalue_limits(test, USUAL_ALPHA)
+        columns["95% limits of p"] = " to ".join(map(formats.pvalue, limits))
+    return Table("Permutation test", list(columns), [list(columns.values())], labels=2)
+
+
+def permutation_sentence(test: Resampled) -> str:
+    sided = "" if test.alternative == "two-sided" else "one-sided "
+    pvalue = formats.apa_pvalue(test.pvalue)
+    if test.exact:
+        return f"An exact {sided}permutation test gave {pvalue}."
+    return f"A {sided}permutation test with {test.n_resamples:,} draws gave {pvalue}."

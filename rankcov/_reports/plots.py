@@ -1,0 +1,105 @@
+"""The plots of estimates that models share: a forest, profiles, and a null distribution."""
+
+from collections.abc import Hashable
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rankcov import _formats as formats
+from rankcov._design.cells import cell_index
+from rankcov._display import plots
+from rankcov._estimates.cells import CellFit
+from rankcov._estimates.effects import Wanted
+from rankcov._estimates.resampling import Histogram, Resampled
+from rankcov._options import USUAL_ALPHA
+from rankcov._reports.comparisons import comparison_labels
+from rankcov._reports.data_plot import axis_order
+from rankcov._reports.phrases import permutation_method
+from rankcov._reports.presenter import Presenter
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# With more groups, a forest plot compares each with the first and not all pairs.
+_MAX_GROUPS_FOR_ALL_PAIRS = 8
+# More rows leave no room for their numbers.
+_MAX_NUMBERED = 15
+
+
+def plot_forest(presenter: Presenter[Any], control: Hashable | None, ax: "Axes | None") -> "Axes":
+    """Each pair's probability, with its numbers above its interval."""
+    fit = presenter.fit
+    if control is None and len(fit.group.levels) > _MAX_GROUPS_FOR_ALL_PAIRS:
+        control = fit.group.levels[0]
+    table = fit.effect_sizes(control, Wanted(shift=False, for_report=True))
+    ax = plots.axes(ax)
+    values = table[["prob", "prob_lower", "prob_upper"]].to_numpy()
+    plots.intervals(ax, np.arange(len(table)), values, style=plots.styles(1)[0], side="y")
+    plots.reference_line(ax, "x", 0.5)
+    if len(table) <= _MAX_NUMBERED:
+        for row, text in enumerate(formats.with_limits(values, decimals=2)):
+            place = np.clip(np.nan_to_num(values[row, 0], nan=0.5), 0.15, 0.85)
+            ax.annotate(
+                text,
+                (place, row),
+                xytext=(0, 5),
+                textcoords="offset points",
+                ha="center",
+                fontsize="small",
+                bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
+                zorder=1,
+            )
+    plots.name_ticks(ax, "y", comparison_labels(fit, table))
+    ax.set(xlim=(-0.02, 1.02), ylim=(len(table) - 0.5, -0.7))
+    design = presenter.design
+    winner = presenter.wording.winner if design.parts else f"higher {design.response.name}"
+    plots.name_axes(ax, x=f"Probability of a {winner}, with 95% interval", y="")
+    return ax
+
+
+def plot_profile(fit: CellFit, term: str | None, ax: "Axes | None") -> "Axes":
+    """The term's last within factor, or else its last, runs along the x axis.
+
+    Each combination of its other factors is one profile.
+    """
+    positions = fit.positions(term)
+    within = [position for position in positions if fit.within[position]]
+    x_position = (within or positions)[-1]
+    x_factor = fit.design.factors[x_position]
+    others = [fit.design.factors[position] for position in positions if position != x_position]
+
+    effects = fit.relative_effects(term, USUAL_ALPHA)[["effect", "lower", "upper"]].to_numpy()
+    shape = [len(fit.design.factors[position].levels) for position in positions]
+    by_factor = np.moveaxis(effects.reshape(*shape, 3), positions.index(x_position), -2)
+    order = axis_order(x_factor)
+    profiles = by_factor.reshape(-1, len(order), 3)[:, order]
+
+    ax = plots.axes(ax)
+    # Profiles sit slightly apart, so that their intervals do not cover each other.
+    offsets = (np.arange(len(profiles)) - (len(profiles) - 1) / 2) * min(0.08, 0.5 / len(profiles))
+    handles = []
+    for profile, offset, style in zip(profiles, offsets, plots.styles(len(profiles)), strict=True):
+        points = plots.intervals(ax, np.arange(len(profile)) + offset, profile, style, side="x")
+        if others or within:
+            points.set(linestyle="-", linewidth=1)
+        handles.append(points)
+    if others:
+        title = ", ".join(factor.name for factor in others)
+        plots.legend(ax, handles, list(cell_index(others)), title=title)
+    plots.reference_line(ax, "y", 0.5)
+    plots.name_ticks(ax, "x", x_factor.levels[order].tolist())
+    ax.set_xlim(-0.5, len(x_factor.levels) - 0.5)
+    response = fit.design.response.name
+    plots.name_axes(ax, x=x_factor.name, y=f"Relative effect on {response}, with 95% interval")
+    return ax
+
+
+def plot_null(test: Resampled, null: Histogram, ax: "Axes | None") -> "Axes":
+    ax = plots.axes(ax)
+    rest = ax.stairs(null.shares, null.edges, fill=True, color=plots.COLOURS[5])
+    tail = ax.stairs(null.extreme, null.edges, fill=True, color=plots.COLOURS[1])
+    line = ax.axvline(null.observed, color="black", linewidth=1.5)
+    title = f"{permutation_method(test)} {formats.apa_pvalue(test.pvalue)}"
+    plots.legend(ax, [rest, tail, line], ["Null distribution", "As extreme", "Observed"], title)
+    plots.name_axes(ax, null.name, "Share of draws")
+    return ax

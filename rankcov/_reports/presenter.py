@@ -1,0 +1,104 @@
+"""What a model must say of its fit, for the summary, the paragraphs and the tables to be made."""
+
+from dataclasses import dataclass, field, replace
+from typing import Generic, NamedTuple, TypeVar
+
+from rankcov import _formats as formats
+from rankcov._core.partition import Partition
+from rankcov._display.table import Table
+from rankcov._estimates.fit import Fit
+from rankcov._estimates.resampling import Resampled
+from rankcov._reports.phrases import adjusted_for, factor_names, typical_values, within_strata
+from rankcov._reports.sources import Citations
+from rankcov._reports.style import Labels, Style, relabel
+
+FitT = TypeVar("FitT", bound=Fit)
+
+
+class Wording(NamedTuple):
+    """How a sentence names the response, its two directions, and the better of two values."""
+
+    subject: str
+    higher: str = "higher"
+    lower: str = "lower"
+    winner: str = "higher value"
+
+
+@dataclass
+class Page:
+    """A model's part of its summary. The effects go between `tables` and `later_tables`.
+
+    `advice` is for the screen alone.
+    """
+
+    tables: list[Table]
+    notes: list[str]
+    advice: list[str] = field(default_factory=list)
+    later_tables: list[Table] = field(default_factory=list)
+
+
+class Presenter(Generic[FitT]):
+    """A model's own words and tables, under the user's `labels`. All numbers come from the `fit`.
+
+    With `chi_square`, the test is worded in the fit's `chi_square_form`.
+    """
+
+    has_one_response = True
+
+    def __init__(self, fit: FitT, labels: Labels, *, chi_square: bool = False) -> None:
+        self.fit = replace(fit, design=relabel(fit.design, labels)) if labels else fit
+        self.design = self.fit.design
+        self.chi_square = chi_square
+
+    def page(self, style: Style, permutation: Resampled | None) -> Page:
+        raise NotImplementedError
+
+    def analysis(self) -> str:
+        """The method's name, for the middle of a sentence: "a rank analysis of covariance"."""
+        raise NotImplementedError
+
+    def findings(self) -> list[str]:
+        """Each term's test, as in "F(2, 12) = 4.73, p = .031"."""
+        raise NotImplementedError
+
+    def method(self, cite: Citations) -> list[str]:
+        """Sentences on the test."""
+        raise NotImplementedError
+
+    def sentence(self) -> str:
+        design = self.design
+        return (
+            f"{formats.capitalised(self.analysis())} of {design.response.name} by "
+            f"{factor_names(design)}{within_strata(self.fit)}{adjusted_for(design)} gave "
+            f"{'; '.join(self.findings())} (N = {self.sample_size()}){self.caveat()}."
+        )
+
+    def sample_size(self) -> str:
+        return f"{self.design.nobs:,}"
+
+    def caveat(self) -> str:
+        """A clause to end the sentence, which travels without the warnings."""
+        return ""
+
+    def remarks(self) -> list[str]:
+        """Sentences for the results paragraph, after the test."""
+        return []
+
+    @property
+    def wording(self) -> Wording:
+        return Wording(self.design.response.name)
+
+    def typical(self, cells: Partition, style: Style) -> tuple[str, list[str]]:
+        """A heading, and what is typical of the response in each cell."""
+        return typical_values(self.design.response, cells, digits=style.digits)
+
+    def probability_method(self, cite: Citations) -> str:
+        """How the probabilities were adjusted, to end the sentence that defines them."""
+        adjusted = ", adjusted for the covariates" if self.design.covariates else ""
+        return f"{adjusted} {cite('kawaguchi')}, with limits on the logit scale"
+
+    def shift_method(self, cite: Citations) -> str:
+        return (
+            f"The shift in the response's units {cite('hodges_lehmann')} and its limits came "
+            "from inverting the pair's rank test."
+        )

@@ -1,0 +1,125 @@
+"""The works that a methods paragraph can cite: each one's short form, and its reference."""
+
+SOURCES = {
+    "quade": (
+        "Quade, 1967",
+        "Quade, D. (1967). Rank analysis of covariance. Journal of the American Statistical "
+        "Association, 62, 1187-1200.",
+    ),
+    "puri_sen": (
+        "Puri & Sen, 1969",
+        "Puri, M. L., & Sen, P. K. (1969). Analysis of covariance based on general rank scores. "
+        "Annals of Mathematical Statistics, 40, 610-618.",
+    ),
+    "puri_sen_1971": (
+        "Puri & Sen, 1971",
+        "Puri, M. L., & Sen, P. K. (1971). Nonparametric Methods in Multivariate Analysis. Wiley.",
+    ),
+    "obrien": (
+        "O'Brien, 1984",
+        "O'Brien, P. C. (1984). Procedures for comparing samples with multiple endpoints. "
+        "Biometrics, 40, 1079-1087.",
+    ),
+    "choi_marden": (
+        "Choi & Marden, 2002",
+        "Choi, K., & Marden, J. (2002). Multivariate analysis of variance using spatial ranks. "
+        "Sociological Methods & Research, 30, 341-366.",
+    ),
+    "kawaguchi": (
+        "Kawaguchi et al., 2011",
+        "Kawaguchi, A., Koch, G. G., & Wang, X. (2011). Stratified multivariate Mann-Whitney "
+        "estimators for the comparison of two treatments with randomization based covariance "
+        "adjustment. Statistics in Biopharmaceutical Research, 3, 217-231.",
+    ),
+    "hodges_lehmann": (
+        "Hodges & Lehmann, 1963",
+        "Hodges, J. L., & Lehmann, E. L. (1963). Estimates of location based on rank tests. Annals "
+        "of Mathematical Statistics, 34, 598-611.",
+    ),
+    "holm": (
+        "Holm, 1979",
+        "Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian "
+        "Journal of Statistics, 6, 65-70.",
+    ),
+    "akritas_brunner": (
+        "Akritas & Brunner, 2003",
+        "Akritas, M. G., & Brunner, E. (2003). Nonparametric models for ANOVA and ANCOVA: a "
+        "review. In M. G. Akritas & D. N. Politis (Eds.), Recent Advances and Trends in "
+        "Nonparametric Statistics. Elsevier.",
+    ),
+    "brunner_dette_munk": (
+        "Brunner et al., 1997",
+        "Brunner, E., Dette, H., & Munk, A. (1997). Box-type approximations in nonparametric "
+        "factorial designs. Journal of the American Statistical Association, 92, 1494-1502.",
+    ),
+    "li": (
+        "Li & Li, 2019",
+        "Li, F., & Li, F. (2019). Propensity score weighting for causal inference with multiple "
+        "treatments. Annals of Applied Statistics, 13, 2389-2415.",
+    ),
+    "bell_mccaffrey": (
+        "Bell & McCaffrey, 2002",
+        "Bell, R. M., & McCaffrey, D. F. (2002). Bias reduction in standard errors for linear "
+        "regression with multi-stage samples. Survey Methodology, 28, 169-181.",
+    ),
+    "tipton": (
+        "Tipton & Pustejovsky, 2015",
+        "Tipton, E., & Pustejovsky, J. E. (2015). Small-sample adjustments for tests of moderators "
+        "and model fit using robust variance estimation in meta-regression. Journal of Educational "
+        "and Behavioral Statistics, 40, 604-634.",
+    ),
+    "gehan": (
+        "Gehan, 1965",
+        "Gehan, E. A. (1965). A generalized Wilcoxon test for comparing arbitrarily "
+        "singly-censored samples. Biometrika, 52, 203-223.",
+    ),
+    "peto": (
+        "Peto & Peto, 1972",
+        "Peto, R., & Peto, J. (1972). Asymptotically efficient rank invariant test procedures. "
+        "Journal of the Royal Statistical Society, Series A, 135, 185-207.",
+    ),
+    "finkelstein": (
+        "Finkelstein & Schoenfeld, 1999",
+        "Finkelstein, D. M., & Schoenfeld, D. A. (1999). Combining mortality and longitudinal "
+        "measures in clinical trials. Statistics in Medicine, 18, 1341-1354.",
+    ),
+    "barnard_rubin": (
+        "Barnard & Rubin, 1999",
+        "Barnard, J., & Rubin, D. B. (1999). Small-sample degrees of freedom with multiple "
+        "imputation. Biometrika, 86, 948-955.",
+    ),
+    "conover_iman": (
+        "Conover & Iman, 1982",
+        "Conover, W. J., & Iman, R. L. (1982). Analysis of covariance using the rank "
+        "transformation. Biometrics, 38, 715-724.",
+    ),
+    "bross": (
+        "Bross, 1964",
+        "Bross, I. D. J. (1964). Taking a covariable into account. Journal of the American "
+        "Statistical Association, 59, 725-736.",
+    ),
+    "mood": (
+        "Mood, 1950",
+        "Mood, A. M. (1950). Introduction to the Theory of Statistics. McGraw-Hill.",
+    ),
+    "david_fix": (
+        "David & Fix, 1961",
+        "David, F. N., & Fix, E. (1961). Rank correlation and regression in a nonnormal surface. "
+        "Proceedings of the Fourth Berkeley Symposium on Mathematical Statistics and Probability, "
+        "1, 177-197.",
+    ),
+}
+
+
+class Citations:
+    """Call it with keys of `SOURCES` to cite them. It keeps them for the list of references."""
+
+    def __init__(self) -> None:
+        self._cited: set[str] = set()
+
+    def __call__(self, *keys: str) -> str:
+        self._cited.update(keys)
+        return f"({'; '.join(SOURCES[key][0] for key in keys)})"
+
+    def references(self) -> list[str]:
+        return sorted(SOURCES[key][1] for key in self._cited)

@@ -1,1 +1,0 @@
-"""From a fit to what a paper prints: summaries, tables and paragraphs."""
