@@ -29,7 +29,7 @@ MUTATIONS = [
     ("_core/survival.py", "/ np.maximum(at_risk - 1, 1)", "/ at_risk"),
     ("_core/balance.py", "df_each * root_rank(root)", "df_each"),
     ("_core/bounded.py", "se / (1 - (estimates / bounds) ** 2)", "se / (1 - estimates / bounds)"),
-    ("_core/score_test.py", "_DOMINANT_CHI2 * variance", "2 * _DOMINANT_CHI2 * variance"),
+    ("_core/score_test.py", "DOMINANT_CHI2 * variance", "2 * DOMINANT_CHI2 * variance"),
     (
         "_core/permutation/westfall_young.py",
         "(1 + np.concatenate(counts))",

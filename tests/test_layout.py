@@ -94,7 +94,7 @@ def test_reports_take_only_records_from_the_core_and_nothing_from_scipy():
 
 
 def test_a_models_numbers_import_no_wording():
-    numbers = ("fit", "frames", "diagnostics", "effects", "estimates", "_screen", "_tests")
+    numbers = ("fit", "frames", "effects", "estimates", "_screen", "_tests")
     for module in (module for module in TREES if module.endswith(numbers)):
         rooms = set(map(layer, imports(module) & TREES.keys()))
         assert not rooms & {"_reports", "_display"}, module
@@ -142,8 +142,8 @@ def test_no_file_reaches_for_the_private_names_of_another():
                 assert is_module or not alias.name.startswith("_"), f"{module} imports {alias.name}"
 
 
-def test_tables_plots_and_diagnostics_take_a_fit_and_not_the_results():
-    helpers = {"fit", "frames", "tables", "plots", "diagnostics", "effects", "pairwise"}
+def test_tables_and_plots_take_a_fit_and_not_the_results():
+    helpers = {"fit", "frames", "tables", "plots", "effects"}
     for module in (module for module in TREES if module.rpartition(".")[2] in helpers):
         assert not [name for name in imports(module) if name.endswith((".results", ".base"))]
 

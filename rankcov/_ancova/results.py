@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, Any, Literal
 
 import pandas as pd
 
-from rankcov._ancova import covariate_tests, diagnostics, frames, plots, wins
-from rankcov._ancova.composite_tables import presenter_for
+from rankcov._ancova import covariate_tests, frames, plots, wins
 from rankcov._ancova.fit import AncovaFit
 from rankcov._ancova.survival import logrank_test
+from rankcov._ancova.tables import presenter_for
 from rankcov._ancova.trend import TrendResult, trend_test
 from rankcov._core.score_test import ChiSquareTest, ScoreTest, chi_square_test
 from rankcov._estimates.effects import Wanted
@@ -402,7 +402,7 @@ class RankANCOVAResults(ScoreResults):
         >>> res.check_assumptions().set_index("check").loc["balance: x1", "advice"]
         'No sign of imbalance.'
         """
-        return annotated(diagnostics.check_assumptions(self._fit), self._fit, "Checks")
+        return annotated(frames.check_assumptions(self._fit), self._fit, "Checks")
 
     def plot(
         self,

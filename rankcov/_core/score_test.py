@@ -21,7 +21,7 @@ SMALL_GROUP = 5
 _MAX_DENSE_GROUPS = 400
 
 # The chi-square that one row must be able to give alone: p is about 0.005 on 1 df.
-_DOMINANT_CHI2 = 8
+DOMINANT_CHI2 = 8
 
 # Relative residual at which conjugate gradients stop; the statistic's error is far smaller.
 _SOLVER_TOLERANCE = 1e-10
@@ -202,4 +202,4 @@ def one_row_dominates(centred: FloatArray, layout: Layout) -> Any:
     largest = np.maximum(centred.max(axis=-1), -centred.min(axis=-1))
     variance = np.einsum("...i,...i->...", centred, centred) / centred.shape[-1]
     group_size = max(layout.groups.sizes.min(), SMALL_GROUP)
-    return largest**2 > _DOMINANT_CHI2 * variance * group_size
+    return largest**2 > DOMINANT_CHI2 * variance * group_size

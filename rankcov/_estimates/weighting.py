@@ -10,6 +10,7 @@ from itertools import combinations
 import numpy as np
 
 from rankcov._core.partition import Partition
+from rankcov._core.score_test import DOMINANT_CHI2, SMALL_GROUP
 from rankcov._core.weighting import propensity
 from rankcov._core.weighting.columns import (
     Covariate,
@@ -41,8 +42,6 @@ ROWS_PER_COLUMN = 3
 # fewer than so many other values.
 MOSTLY_TIED = 0.7
 _FEWEST_EVENTS = 5
-# As in the one-way test: the chi-square that one row alone must not be able to reach.
-_DOMINANT_CHI2 = 8
 
 
 @dataclass(frozen=True)
@@ -207,6 +206,8 @@ def is_rare_event(residuals: FloatArray, most_tied: IntArray | int, fewest: floa
     """
     nobs = residuals.shape[-1]
     squares = residuals * residuals
-    dominant = squares.max(axis=-1) > _DOMINANT_CHI2 * squares.mean(axis=-1) * max(fewest, 5)
+    dominant = squares.max(axis=-1) > DOMINANT_CHI2 * squares.mean(axis=-1) * max(
+        fewest, SMALL_GROUP
+    )
     tied = np.asarray(most_tied) / nobs
     return np.asarray(dominant | ((tied > MOSTLY_TIED) & (fewest * (1 - tied) < _FEWEST_EVENTS)))

@@ -2,13 +2,14 @@
 
 import numpy as np
 
+from rankcov._core.contrasts import standard_errors
 from rankcov._core.multiplicity import t_quantile
 from rankcov._core.partition import Partition
 from rankcov._core.scores import mid_distribution
 from rankcov._core.shift import invert_rank_test
 from rankcov._core.superiority import logit_limits
 from rankcov._core.weighting.regression import WeightedRegression
-from rankcov._tolerances import NEGLIGIBLE, ZERO_VARIANCE
+from rankcov._tolerances import NEGLIGIBLE
 from rankcov._types import FloatArray, IntArray
 
 
@@ -30,8 +31,7 @@ class WeightedPair:
         return self.regression.estimable and self.df > 0
 
     def _standard_errors(self, response: FloatArray) -> FloatArray:
-        variances = self.regression.residuals(response) ** 2 @ self.loadings**2
-        return np.asarray(np.sqrt(np.where(variances > ZERO_VARIANCE, variances, 0)))
+        return standard_errors(self.regression.residuals(response) ** 2 @ self.loadings**2)
 
     def probability(self, codes: IntArray, alpha: float) -> tuple[float, float, float, float]:
         """P(second higher) + P(tie) / 2, clipped to [0, 1]; its logit limits and standard error.
