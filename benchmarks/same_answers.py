@@ -144,7 +144,8 @@ def fits(data: pd.DataFrame, seed: int) -> dict[str, Call]:
 def follow_ups(res: Any, seed: int) -> Iterator[tuple[str, Call]]:
     """Every attribute of a result, and its methods with their main options."""
     drawn = {"n_resamples": (199, 1999)[seed % 2], "rng": seed}
-    sampled = {**drawn, "method": "exact" if res.nobs < 20 else "monte_carlo"}
+    is_small = res.nobs < 20 and np.max(getattr(res, "df_num", 1)) < 3
+    sampled = {**drawn, "method": "exact" if is_small else "monte_carlo"}
     if hasattr(res, "relative_effects"):
         adjustments: list[dict[str, Any]] = [{}, {"adjust": "max-t"}, {"by": "visit"}]
         adjustments += [{"term": "visit"}, {"term": "arm", "control": "ctl"}]

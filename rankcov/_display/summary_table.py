@@ -10,9 +10,6 @@ from rankcov._display import latex, writers
 from rankcov._display.table import Table
 from rankcov._formats import visible
 
-# A table with more rows than this shows only its ends on screen.
-SCREEN_ROWS = 40
-
 
 class SummaryTable(SimpleTable):  # type: ignore[misc]
     """One table of a summary, to print or export on its own.

@@ -22,10 +22,7 @@ MAX_PAIRS = 500_000
 
 @dataclass(frozen=True)
 class Pairs:
-    """Positions in `levels`. Every comparison is the second against the first.
-
-    The names of `levels` are those of their factors, and a frame of pairs keeps them as `term`.
-    """
+    """Positions in `levels`. Every comparison is the second against the first."""
 
     levels: "pd.Index[Any]"
     first: IntArray
@@ -86,11 +83,9 @@ class Pairs:
         levels = self.levels
         if isinstance(levels, pd.MultiIndex):
             levels = levels.to_flat_index()
-        table = pd.DataFrame(
+        return pd.DataFrame(
             {"group1": levels[self.first], "group2": levels[self.second], **columns}
         )
-        table.attrs["term"] = list(self.levels.names)
-        return table
 
     def t_table(self, meandiff: FloatArray, se: FloatArray, df: Any) -> pd.DataFrame:
         return self.frame(meandiff=meandiff, **t_tests(meandiff, se, df))
@@ -130,7 +125,7 @@ class Slices:
     def __init__(
         self, factors: Sequence[Variable], term: Sequence[int], by: Sequence[int] = ()
     ) -> None:
-        self.shape = shape_of(factors)
+        self.factors, self.shape = factors, shape_of(factors)
         self.term, self.by = list(term), list(by)
         self.rest = [k for k in range(len(factors)) if k not in self.term + self.by]
         self.term_factors = [factors[k] for k in term]
@@ -167,12 +162,19 @@ class Slices:
         return self.with_places(pd.concat(tables, ignore_index=True))
 
     def with_places(self, table: pd.DataFrame) -> pd.DataFrame:
-        """A table with equally many rows for each slice, after columns that name the slices."""
-        if not self.by:
-            return table
-        places = cell_index(self.by_factors).repeat(len(table) // self.count).to_frame(index=False)
-        # A factor called "t" or "se" must not hide our column.
-        places.columns = [f"{name}_" if name in table else name for name in places]
-        placed = pd.concat([places, table.reset_index(drop=True)], axis=1)
-        placed.attrs = table.attrs
-        return placed
+        """Pairs with equally many rows for each slice, after columns that name the slices.
+
+        If a level could be another factor's, `attrs["term"]` says whose it is. Other frames go
+        without, since `pd.concat` drops all attrs if any differ.
+        """
+        if self.by:
+            places = (
+                cell_index(self.by_factors).repeat(len(table) // self.count).to_frame(index=False)
+            )
+            # A factor called "t" or "se" must not hide our column.
+            places.columns = [f"{name}_" if name in table else name for name in places]
+            table = pd.concat([places, table.reset_index(drop=True)], axis=1)
+        levels = [set(self.factors[k].levels) for k in self.term + self.rest]
+        if len(set().union(*levels)) < sum(map(len, levels)):
+            table.attrs["term"] = [factor.name for factor in self.term_factors]
+        return table

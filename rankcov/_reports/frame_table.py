@@ -2,8 +2,6 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from functools import partial
-from itertools import cycle
 from typing import Any
 
 import pandas as pd
@@ -145,26 +143,32 @@ def _index_columns(frame: pd.DataFrame, labels: Labels) -> Iterator[tuple[str, l
 
 
 def _comparisons(frame: pd.DataFrame, labels: Labels, places: Sequence[Any]) -> list[str]:
-    """As in "drug vs placebo". Frames that older releases made do not name their `term`."""
-    unplaced = [name for name in frame.attrs.get("factors", ()) if name not in places]
-    label = partial(
-        _group_label, labels, frame.attrs.get("term", unplaced), named=len(unplaced) == 1
-    )
+    """As in "drug vs placebo". A frame names its `term` wherever factors share a level."""
+    factors = [name for name in frame.attrs.get("factors", ()) if name not in places]
+    term = frame.attrs.get("term")
+
+    def label(level: Any) -> str:
+        if term is None:
+            return _group_label(labels, factors, level)
+        parts = zip(
+            term, level if len(term) > 1 and isinstance(level, tuple) else [level], strict=False
+        )
+        return formats.label(tuple(level_label(labels, factor, part) for factor, part in parts))
+
     pairs = zip(frame["group1"], frame["group2"], strict=True)
     return [f"{label(second)} vs {label(first)}" for first, second in pairs]
 
 
-def _group_label(labels: Labels, term: Sequence[Any], level: Any, *, named: bool = True) -> str:
-    """Each part of a level takes its own factor's label; if `named`, a bare number its name."""
-    parts = level if isinstance(level, tuple) else (level,)
-    factors = term if 0 < len(term) <= len(parts) else [None]
-    texts = []
-    for factor, part in zip(cycle(factors), parts):
-        printed = level_label(labels, factor, part)
-        is_bare = named and printed is part and not isinstance(part, str)
-        name = f"{name_label(labels, factor)} " if is_bare else ""
-        texts.append(name + formats.label(printed))
-    return ", ".join(texts)
+def _group_label(labels: Labels, factors: Sequence[str], level: Any) -> str:
+    """The level of whichever factor has a label for it. A bare number gets its factor's name."""
+    if isinstance(level, tuple):
+        return ", ".join(_group_label(labels, factors, part) for part in level)
+    for factor in [*factors, None]:
+        if (printed := level_label(labels, factor, level)) is not level:
+            return formats.label(printed)
+    if len(factors) == 1 and not isinstance(level, str):
+        return f"{name_label(labels, factors[0])} {formats.label(level)}"
+    return formats.label(level)
 
 
 def _text_column(name: Any, values: Any, labels: Labels) -> tuple[str, list[str]]:

@@ -316,3 +316,19 @@ def test_users_words_are_not_taken_for_ours(df):
 def test_a_joint_test_among_other_results_is_refused_with_the_remedy(df):
     with pytest.raises(DataError, match=r"Pass it to table\(\) alone"):
         table([rankcov.joint_test(["y", "x1"], "g", df)])
+
+
+def test_stacked_terms_keep_their_title_notes_and_labels(df):
+    res = RankFactorial.from_formula("y ~ g * C(site)", df).fit()
+    labels = {"g": {"c": "High"}, "site": {1: "Leeds", 2: "York"}}
+    printed = str(table(pd.concat([res.pairwise("g"), res.pairwise("site")]), labels))
+    for part in ("Differences in relative effect", "High vs b", "York vs Leeds", "Holm's method"):
+        assert part in printed
+
+
+def test_a_permutation_test_joins_the_sentence(df):
+    res = fit(df[df.g != "c"])
+    test = res.permutation_test(method="monte_carlo", n_resamples=99, alternative="less", rng=0)
+    sentence = res.report(permutation=test).removeprefix(res.report())
+    assert sentence.startswith(" A one-sided permutation test with 99 draws gave p")
+    shows(sentence.partition("gave")[2], test.pvalue)
