@@ -101,6 +101,14 @@ MUTATIONS = [
 ]
 
 
+def first_failure(folder: Path, options: list[str]) -> str | None:
+    command = [sys.executable, "-m", "pytest", "-q", "-x", "--tb=no", *options]
+    run = subprocess.run(command, cwd=folder, capture_output=True, text=True, check=False)
+    if not run.returncode:
+        return None
+    return next(line for line in run.stdout.splitlines() if line.startswith(("FAILED", "ERROR")))
+
+
 def survives(number: int, options: list[str]) -> bool:
     file, right, wrong = MUTATIONS[number - 1]
     with tempfile.TemporaryDirectory() as folder:
@@ -110,12 +118,9 @@ def survives(number: int, options: list[str]) -> bool:
         if source.count(right) != 1:
             raise SystemExit(f"{file} has {right!r} {source.count(right)} times. Update the list.")
         path.write_text(source.replace(right, wrong), "utf-8")
-        command = [sys.executable, "-m", "pytest", "-q", "-x", "--tb=no", *options]
-        run = subprocess.run(command, cwd=copy, capture_output=True, text=True, check=False)
-    failures = [line for line in run.stdout.splitlines() if line.startswith(("FAILED", "ERROR"))]
-    verdict = failures[0].split()[1] if run.returncode else "SURVIVED"
-    print(f"{number:2} {file}: {wrong}\n   {verdict}", flush=True)
-    return not run.returncode
+        failure = first_failure(copy, options)
+    print(f"{number:2} {file}: {wrong}\n   {failure or 'SURVIVED'}", flush=True)
+    return failure is None
 
 
 if __name__ == "__main__":
@@ -124,8 +129,10 @@ if __name__ == "__main__":
     parser.add_argument("--pinned", action="store_true", help="run the whole suite")
     parser.add_argument("--jobs", type=int, default=2)
     given = parser.parse_args()
+    options = [] if given.pinned else PINNED
+    if failure := first_failure(ROOT, options):
+        sys.exit(f"The tests fail with no change, so they would seem to notice all: {failure}")
     with ThreadPoolExecutor(given.jobs) as pool:
-        run_one = partial(survives, options=[] if given.pinned else PINNED)
-        n_survived = sum(pool.map(run_one, given.numbers))
+        n_survived = sum(pool.map(partial(survives, options=options), given.numbers))
     print(f"{n_survived} of {len(given.numbers)} survived.")
     sys.exit(1 if n_survived else 0)

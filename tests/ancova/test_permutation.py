@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import signal
 
 import joblib
 import numpy as np
@@ -153,9 +154,12 @@ def test_progress_bar_shows_only_when_wanted(df, capsys):
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_ctrl_c_stops_the_work(df, monkeypatch, n_jobs):
+def test_ctrl_c_stops_the_work(df, monkeypatch, request, n_jobs):
     import _thread
 
+    # A shell's background jobs start with Ctrl-C ignored.
+    handler = signal.signal(signal.SIGINT, signal.default_int_handler)
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, handler))
     calls = itertools.count()
 
     def interrupted(null, rng, draws):
