@@ -173,3 +173,27 @@ def test_ax_is_one_axes():
     for wrong in (figure, "left", []):
         with pytest.raises(DataError, match="subplots"):
             res.plot("scores", ax=wrong)
+
+
+def cautions(*arguments):
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        RankANCOVA(*arguments).fit()
+    return " ".join(str(warning.message) for warning in caught)
+
+
+@pytest.mark.parametrize(("n_others", "warns"), [(60, False), (85, True)])
+def test_a_warning_comes_where_one_event_gives_a_chi_square_of_8(n_others, warns):
+    """By scipy's Kruskal-Wallis test, with the one event in a group of ten."""
+    y, group = np.eye(10 + n_others)[0], np.repeat([0, 1], [10, n_others])
+    assert stats.kruskal(y[:10], y[10:]).statistic == close(8.5 if warns else 6)
+    assert ("one alone can decide" in cautions(y, group)) == warns
+
+
+@pytest.mark.parametrize(("shift", "warns"), [(11, False), (12, True)])
+def test_imbalance_is_warned_of_from_one_in_a_thousand(shift, warns):
+    """By scipy's Kruskal-Wallis test of the covariate."""
+    x = np.tile(np.arange(60.0), 2) + shift * TREATED
+    pvalue = stats.kruskal(x[:60], x[60:]).pvalue
+    assert (0.0003 < pvalue < 0.001) if warns else (0.001 < pvalue < 0.003)
+    assert ("The groups differ on" in cautions(NOISE, ARM, x)) == warns

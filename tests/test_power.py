@@ -209,6 +209,8 @@ def test_simulated_power_of_a_t_test():
     assert (
         result.conf_int(0.01).low < TTestIndPower().power(1, 10, 0.05) < result.conf_int(0.01).high
     )
+    exact = stats.binomtest(int(np.sum(result.pvalues <= 0.05)), 600).proportion_ci(0.99)
+    assert result.conf_int(0.01) == close(tuple(exact))
     assert np.array_equal(result.pvalues, run(n_jobs=2).pvalues)
 
 

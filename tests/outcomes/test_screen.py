@@ -155,3 +155,11 @@ def test_max_t_of_one_outcome_in_many_groups_is_its_own_p_value():
     df = trial(400).assign(g=np.arange(400) // 20)
     found = screen(df.y, "C(g)", df, adjust="max-t", n_resamples=3000, rng=0).pvalue_adj.y
     assert found == close(stats.kruskal(*df.y.to_numpy().reshape(20, 20)).pvalue, abs=0.04)
+
+
+@ignore_warnings
+def test_max_t_counts_the_observed_labels_as_one_draw(df):
+    """So no p-value is below 1 / (draws + 1), as Phipson and Smyth (2010) require."""
+    separated = df.assign(y=df.g.map({"a": 0, "b": 100, "c": 200}) + df.x2)
+    table = screen(["y", "x1"], "g", separated, adjust="max-t", n_resamples=19, rng=0)
+    assert table.loc["y", "pvalue_adj"] == close(1 / 20)

@@ -27,7 +27,10 @@ def test_trend_against_coin(name, case):
     terms = " + ".join([f"C({case['group']})", *case["covariates"]])
     res = fit(load(name), f"{case['response']} ~ {terms}", strata=case["strata"])
     test = res.trend_test(case["scores"])
-    assert [test.statistic, test.pvalue] == close(list(case["expected"].values()))
+    z, pvalue = case["expected"].values()
+    assert [test.statistic, test.pvalue] == close([z, pvalue])
+    for alternative, tail in (("greater", stats.norm.sf), ("less", stats.norm.cdf)):
+        assert res.trend_test(case["scores"], alternative=alternative).pvalue == close(tail(z))
 
 
 @ignore_warnings
@@ -130,6 +133,17 @@ def test_d1_against_mitml(name, case):
     assert ours == close(list(case["expected"].values()), rel=1e-6)
 
 
+def test_d1_with_three_imputations_has_the_df_of_li_raghunathan_and_rubin():
+    """Their (1991) df for t = k (m - 1) <= 4 is t (1 + 1/k) (1 + 1/r)^2 / 2.
+
+    Here U = I and B has the diagonal (1, 3), so r = (4/3) 4 / 2 = 8/3.
+    """
+    estimates = np.array([[1.0, 2.0], [2.0, 2.0], [3.0, 5.0]])
+    test, _ = d1_test(estimates, np.array([np.eye(2)] * 3), df=1000)
+    fvalue, df = (2**2 + 3**2) / (2 * 11 / 3), 4 * 1.5 * (11 / 8) ** 2 / 2
+    assert list(test) == close([fvalue, 2, df, stats.f.sf(fvalue, 2, df)])
+
+
 def imputations(groups, m=5):
     data, rng = trial(90, groups), np.random.default_rng(0)
     return [data.assign(y=data.y.mask(data.index < 20, rng.permutation(data.y))) for _ in range(m)]
@@ -168,6 +182,10 @@ def test_pooling_effects_and_three_groups():
     assert row.prob == close(special.expit(special.logit(rows.prob).mean()))
     assert row.hl_shift_se**2 == close(np.mean(rows.hl_shift_se**2) + 1.2 * rows.hl_shift.var())
     assert row.prob_lower < row.prob < row.prob_upper
+    # Rubin's total variance of the logit, and back by the delta method.
+    logit_se = rows.prob_se / (rows.prob * (1 - rows.prob))
+    total = np.mean(logit_se**2) + 1.2 * special.logit(rows.prob).var()
+    assert row.prob_se == close(np.sqrt(total) * row.prob * (1 - row.prob))
     models = [smf.ols("z_score ~ g", res.to_frame()).fit() for res in fits]
     estimates = np.array([model.params.iloc[1:] for model in models])
     covariances = np.array([model.cov_params().iloc[1:, 1:] for model in models])
