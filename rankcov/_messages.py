@@ -2,7 +2,7 @@
 
 import sys
 import warnings
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
@@ -76,18 +76,19 @@ def join(words: Sequence[str], last: str = "and") -> str:
     return f"{', '.join(words[:-1])} {last} {words[-1]}"
 
 
-def first_few(words: Sequence[str], most: int = MAX_CHOICES) -> str:
-    """The first few words, joined, with a count of the others."""
-    return join([*words[:most], f"{len(words) - most:,} more"] if len(words) > most else words)
+def first_few(
+    values: Sequence[Any], most: int = MAX_CHOICES, word: Callable[[Any], str] = str
+) -> str:
+    """The first few values as words, joined, with a count of the others."""
+    shown = [word(value) for value in values[:most]]
+    if len(values) > most:
+        shown.append(f"{len(values) - most:,} more")
+    return join(shown)
 
 
 def some(values: Iterable[object], most: int = 5) -> str:
     """The first few values, quoted, with a count of the others."""
-    values = list(values)
-    shown = [quote(value) for value in values[:most]]
-    if len(values) > most:
-        shown.append(f"{len(values) - most:,} more")
-    return join(shown)
+    return first_few(list(values), most, quote)
 
 
 def count(number: int, noun: str, plural: str = "") -> str:

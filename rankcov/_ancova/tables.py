@@ -186,9 +186,9 @@ def _covariate_table(fit: AncovaFit) -> Table:
     return Table("Covariates: does the response depend on it, given the group?", header, rows)
 
 
-def presenter_for(fit: AncovaFit, labels: Labels, *, chi_square: bool) -> AncovaPresenter:
+def presenter_for(fit: AncovaFit, labels: Labels) -> AncovaPresenter:
     kind = _CompositePresenter if fit.design.parts else AncovaPresenter
-    return kind(fit, labels, chi_square=chi_square)
+    return kind(fit, labels)
 
 
 class _CompositePresenter(AncovaPresenter):

@@ -197,9 +197,9 @@ class _ConoverImanPresenter(Presenter[ConoverImanFit]):
             )
         ]
         tests[-1][-2:] = ["", ""]
-        heading, typical = self.typical(fit.cells, style)
+        heading, typical = self.typical(fit.layout.groups, style)
         means, se = zip(*formats.measurements(zip(fit.means, fit.se, strict=True)), strict=True)
-        columns = {"n": formats.counts(fit.cells.sizes), heading: typical}
+        columns = {"n": formats.counts(fit.layout.groups.sizes), heading: typical}
         tables = [
             header,
             Table("Tests", ["Term", "df", "Sum of squares", "F", "p"], tests),

@@ -59,7 +59,7 @@ class _MoodPresenter(ClassicalPresenter[MoodFit]):
     def details(self) -> tuple[list[Table], list[str]]:
         fit = self.fit
         above, below = _sides(fit).to_numpy()
-        counts = {"Above": above, "On": fit.cells.sizes - above - below, "Below": below}
+        counts = {"Above": above, "On": fit.layout.groups.sizes - above - below, "Below": below}
         columns = {side: map(str, numbers) for side, numbers in counts.items()}
         intercept, slope = map(formats.number, (fit.intercept, fit.slope))
         note = f"The line has intercept {intercept} and slope {slope}."

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from rankcov._design.design import Design, Variable
-from rankcov._messages import MAX_EXAMPLES, join, quote
+from rankcov._messages import MAX_EXAMPLES, first_few, quote
 from rankcov._storage import Record
 from rankcov._types import IntArray
 
@@ -70,13 +70,12 @@ def cell_index(factors: Sequence[Variable]) -> "pd.Index[Any]":
 def name_cells(factors: Sequence[Variable], cells: IntArray) -> str:
     """Some cells, as in "(a='x', b=2)"."""
     shape = shape_of(factors)
-    names = []
-    for cell in cells[:MAX_EXAMPLES]:
+
+    def name(cell: Any) -> str:
         settings = [
             f"{factor.name}={quote(factor.levels[code])}"
             for factor, code in zip(factors, np.unravel_index(cell, shape), strict=True)
         ]
-        names.append(f"({', '.join(settings)})")
-    if len(cells) > MAX_EXAMPLES:
-        names.append(f"{len(cells) - MAX_EXAMPLES:,} more")
-    return join(names)
+        return f"({', '.join(settings)})"
+
+    return first_few(cells.tolist(), MAX_EXAMPLES, name)

@@ -156,6 +156,9 @@ class ScoreFit(PermutableFit):
 
     def linked_sets(self) -> IntArray:
         """A label for each group. Groups can be compared only if they share one."""
+        # Z varies in every fit, so one stratum links all groups without a pass over the rows.
+        if self.layout.strata.count == 1:
+            return np.zeros(self.layout.groups.count, dtype=int)
         return self.layout.linked_sets(self.layout.variances(self.z_scores))
 
     def pairwise(self, control: Hashable | None, adjust: str | None) -> pd.DataFrame:

@@ -80,8 +80,8 @@ class KernelFit(CellFit):
         """The limits, with a warning if they pass 0 or 1 and the fit's cautions do not say so."""
         limits = self.t_limits(margin, alpha)
         # Fits of version 0.1, which have no biases, never said so.
-        has_said_so = self.estimate.biases is not None and self.impossible_cells.any()
-        if _impossible(limits).any() and not has_said_so:
+        is_old = self.estimate.biases is None
+        if _impossible(limits).any() and (is_old or not self.impossible_cells.any()):
             warn(
                 f"Some {100 * (1 - alpha):g}% limits pass 0 or 1, where no relative effect can "
                 "lie. The cells are too small for limits at this level, so read them as rough."

@@ -66,8 +66,8 @@ _METHODS = {
 class JointPresenter(PermutablePresenter[JointFit]):
     has_one_response = False
 
-    def __init__(self, fit: JointFit, labels: Labels, *, chi_square: bool) -> None:
-        super().__init__(fit, labels, chi_square=chi_square)
+    def __init__(self, fit: JointFit, labels: Labels) -> None:
+        super().__init__(fit, labels)
         names = first_few([part.name for part in self.design.parts])
         self.design = replace(self.design, response=replace(self.design.response, name=names))
         self.kind = _METHODS[fit.method]

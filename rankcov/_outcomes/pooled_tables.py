@@ -25,8 +25,8 @@ from rankcov._results.base import presenter_of
 
 
 class PooledPresenter(Presenter[PooledFit]):
-    def __init__(self, fit: PooledFit, labels: Labels, *, chi_square: bool) -> None:
-        super().__init__(fit, labels, chi_square=chi_square)
+    def __init__(self, fit: PooledFit, labels: Labels) -> None:
+        super().__init__(fit, labels)
         self.single = presenter_of(fit.members[0], labels)  # For the model's own words.
 
     @property

@@ -46,8 +46,8 @@ _WORDS = (
 _HEADINGS |= {name: name.replace("_", " ").capitalize() for name in _WORDS.split()}
 _PVALUES = ("pvalue", "pvalue_adj", "wts_pvalue")
 _DEGREES = ("df", "df_num", "df_denom", "wts_df")
-_STATISTICS = ("vr", "fvalue", "ats", "wts", "t")
-_RATIOS = ("prob", "win_odds", "net_benefit", "win_ratio", "before", "after", "fmi", "hl_shift_fmi")
+_TWO_DECIMALS = {"vr", "fvalue", "ats", "wts", "t", "prob", "win_odds", "before", "after"}
+_TWO_DECIMALS |= {"net_benefit", "win_ratio", "fmi", "hl_shift_fmi"}
 _ESTIMATES = ("effect", "estimate", "meandiff")
 _ADJUSTMENTS = {
     "holm": "Holm's method",
@@ -216,7 +216,7 @@ def _estimate_column(
 
 
 def _decimals(name: Any, style: Style) -> int | None:
-    return 2 if style.digits is None and name in (*_STATISTICS, *_RATIOS) else style.digits
+    return 2 if style.digits is None and name in _TWO_DECIMALS else style.digits
 
 
 def _numbers(name: Any, values: "pd.Series[Any]", style: Style) -> list[str]:

@@ -95,7 +95,7 @@ class ScorePresenter(PermutablePresenter[ScoreT]):
         return level_table("Groups", fit.group, columns)
 
     def findings(self) -> list[str]:
-        return [finding(self.fit.chi_square_form() if self.chi_square else self.fit.f_test)]
+        return [finding(self.chi_square or self.fit.f_test)]
 
     def caveat(self) -> str:
         return imbalance_clause(self.fit.balance)

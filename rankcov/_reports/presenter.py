@@ -5,6 +5,7 @@ from typing import Generic, NamedTuple, TypeVar
 
 from rankcov import _formats as formats
 from rankcov._core.partition import Partition
+from rankcov._core.score_test import ChiSquareTest
 from rankcov._display.table import Table
 from rankcov._estimates.fit import Fit
 from rankcov._estimates.resampling import Resampled
@@ -38,17 +39,15 @@ class Page:
 
 
 class Presenter(Generic[FitT]):
-    """A model's own words and tables, under the user's `labels`. All numbers come from the `fit`.
-
-    With `chi_square`, the test is worded in the fit's `chi_square_form`.
-    """
+    """A model's own words and tables, under the user's `labels`. Numbers come from the `fit`."""
 
     has_one_response = True
+    # The fit's `chi_square_form`, if the user wants the test worded in that.
+    chi_square: ChiSquareTest | None = None
 
-    def __init__(self, fit: FitT, labels: Labels, *, chi_square: bool = False) -> None:
+    def __init__(self, fit: FitT, labels: Labels) -> None:
         self.fit = replace(fit, design=relabel(fit.design, labels)) if labels else fit
         self.design = self.fit.design
-        self.chi_square = chi_square
 
     def page(self, style: Style, permutation: Resampled | None) -> Page:
         raise NotImplementedError

@@ -69,7 +69,7 @@ def _compare(presenter: Presenter[Any], style: Style, permutation: Resampled | N
     effects = fit.effect_sizes(control, comparisons.usual_effects(fit, style))
     pvalues = pairs["pvalue_adj"].tolist()
     if n_pairs == 1:  # The test has been given, and the verdict must agree with it.
-        test = permutation or (fit.chi_square_form() if presenter.chi_square else None)
+        test = permutation or presenter.chi_square
         pvalues = [test.pvalue] if test else fit.pvalues().tolist()
 
     columns = {

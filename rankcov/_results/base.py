@@ -186,9 +186,9 @@ class Results(Record):
         check_choice("part", part, ("test", "results", "methods"))
         self._check_permutation(permutation)
         check_choice("statistic", statistic, ("F", "chi2"))
+        presenter = presenter_of(self, labels)
         if statistic == "chi2":
-            self._fit.chi_square_form()  # A fit that has none refuses.
-        presenter = presenter_of(self, labels, chi_square=statistic == "chi2")
+            presenter.chi_square = self._fit.chi_square_form()
         if part == "results":
             warn(*self._fit.cautions)  # The paragraph has no footnotes to carry them.
             return prose.results(presenter, permutation)
@@ -229,12 +229,9 @@ def fit_of(results: Results) -> Fit:
     return results._fit
 
 
-def presenter_of(
-    results: Results, labels: Labels | None, *, chi_square: bool = False
-) -> Presenter[Any]:
+def presenter_of(results: Results, labels: Labels | None) -> Presenter[Any]:
     """The model's presenter of its fit, under the printed names."""
-    make = type(results)._PRESENTER
-    presenter: Presenter[Any] = make(results._fit, check_labels(labels), chi_square=chi_square)
+    presenter: Presenter[Any] = type(results)._PRESENTER(results._fit, check_labels(labels))
     return presenter
 
 

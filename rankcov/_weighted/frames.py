@@ -104,7 +104,7 @@ def check_assumptions(fit: WeightedFit) -> pd.DataFrame:
     pairs = weighting.fewest_in_reach(fit.log_propensity, fit.units.groups)
     if pairs and fit.design.covariates:
         advice = "Every group has enough rows in the others' range of propensity."
-        if fit.overlaps_poorly:
+        if not all(enough for _, _, enough in pairs):
             advice = (
                 'The groups overlap poorly, so the p-value can be far off. See plot("overlap").'
             )

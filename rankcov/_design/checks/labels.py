@@ -12,7 +12,7 @@ from rankcov._design import text
 from rankcov._design.design import Variable
 from rankcov._design.frames import spelling
 from rankcov._design.levels import first_reversal, is_sorted_as_text
-from rankcov._messages import count, join, quote, some
+from rankcov._messages import count, first_few, quote, some
 from rankcov._types import IntArray
 
 # Three pairs of labels that look alike.
@@ -86,12 +86,12 @@ def stray_cautions(factor: Variable, sizes: IntArray) -> list[str]:
             strays.append(k)
     if not strays:
         return []
-    named = [f"{quote(labels[k])} ({count(int(sizes[k]), 'row')})" for k in strays[:_TWINS_SHOWN]]
-    if len(strays) > _TWINS_SHOWN:
-        named.append(f"{len(strays) - _TWINS_SHOWN:,} more")
+    named = first_few(
+        strays, _TWINS_SHOWN, lambda k: f"{quote(labels[k])} ({count(int(sizes[k]), 'row')})"
+    )
     return [
         f"{factor.name!r} has tiny groups beside far larger ones, which are tested like the rest: "
-        f"{join(named)}. If that is a row of totals or a slip of typing, correct it or leave it "
+        f"{named}. If that is a row of totals or a slip of typing, correct it or leave it "
         "out with subset=."
     ]
 
