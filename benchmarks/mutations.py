@@ -25,7 +25,12 @@ PINNED = [
 # The file, the text to find once in it, and what replaces that.
 MUTATIONS = [
     ("_core/pooling.py", "t * (1 + 1 / k) * (1 + 1 / r) ** 2 / 2", "t * (1 + 1 / r) ** 2 / 2"),
-    ("_core/superiority.py", "group_df = n_used - 1 - leverages", "group_df = n_used - leverages"),
+    ("_core/superiority.py", "self.group_df = self.n_used - 1 -", "self.group_df = self.n_used -"),
+    ("_core/superiority.py", "- 2 * of_g * of_f * gf", "+ 2 * of_g * of_f * gf"),
+    ("_core/wilson.py", "(1 + 1 / m) * shares.var", "shares.var"),
+    ("_core/familywise.py", "np.where(high[used] == rank, 1, -1)", "np.where(high[used], 1, 1)"),
+    ("_estimates/own_rows.py", "np.minimum(2 / arrangements, 1)", "0 * arrangements"),
+    ("_estimates/verdicts.py", "_SUSPECT_RATIO = 1.2", "_SUSPECT_RATIO = 2.2"),
     ("_core/survival.py", "/ np.maximum(at_risk - 1, 1)", "/ at_risk"),
     ("_core/balance.py", "df_each * root_rank(root)", "df_each"),
     ("_core/bounded.py", "se / (1 - (estimates / bounds) ** 2)", "se / (1 - estimates / bounds)"),
@@ -48,8 +53,8 @@ MUTATIONS = [
     ("_estimates/effects.py", "t_quantile(USUAL_ALPHA, df)", "t_quantile(USUAL_ALPHA, df + 1)"),
     ("_estimates/pairs.py", "[varies].min()", "[varies].max()"),
     (
-        "_estimates/pair_effects.py",
-        "mass = 1 / subjects.sizes[subjects.codes]",
+        "_estimates/pair_rows.py",
+        "mass = 1 / self.subjects.sizes[self.subjects.codes]",
         "mass = np.ones(len(rows))",
     ),
     ("_estimates/resampling.py", "(test.n_resamples + 1)) - 1", "(test.n_resamples + 1))"),

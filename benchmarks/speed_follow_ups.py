@@ -1,6 +1,6 @@
 """Effect sizes beside a fit, and the calls that are slowest at the stated limits."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from functools import partial
 from unittest import mock
 
@@ -9,11 +9,37 @@ import pandas as pd
 
 from benchmarks.common import FORMULA, peak_bytes, print_targets, seconds, target, trial, versus
 from rankcov import KernelANCOVA, RankANCOVA, RankANCOVAResults, joint_test
-from rankcov._estimates import pair_effects
+from rankcov._estimates import pair_rows
 
 
 def fit(df: pd.DataFrame, formula: str = FORMULA) -> RankANCOVAResults:
     return RankANCOVA.from_formula(formula, df, group="g").fit()
+
+
+def compare_rows() -> Iterator[list[str]]:
+    def frame_of(res: RankANCOVAResults) -> Callable[[], object]:
+        return lambda: res.compare().to_frame()
+
+    df = trial(200)
+    ours, peer = seconds(frame_of(fit(df)), partial(fit, df), repeats=30)
+    yield target("`compare()` over a fit, 200 rows, 3 groups", versus(ours, peer), ours / peer, 20)
+
+    res = fit(trial(200_000))
+    ours, peer = seconds(frame_of(res), lambda: (res.effect_sizes(), res.pairwise(rerank=True)))
+    name = "Over `effect_sizes()` and `pairwise(rerank=True)`, 200,000 rows"
+    yield target(name, versus(ours, peer), ours / peer, 1)
+
+    rng = np.random.default_rng(0)
+    designs = {
+        "of 8, exact": trial(800, 100),
+        "of 20": trial(2000, 100),
+        "of about 20": trial(2000, 100).assign(g=rng.integers(100, size=2000)),
+    }
+    for sizes, df in designs.items():
+        res = fit(df)
+        ours, peer = seconds(frame_of(res), res.effect_sizes, repeats=2)
+        name = f"Over `effect_sizes()`, 100 groups {sizes}"
+        yield target(name, versus(ours, peer), ours / peer, 10)
 
 
 def effect_rows() -> Iterator[list[str]]:
@@ -25,7 +51,7 @@ def effect_rows() -> Iterator[list[str]]:
 
     res = fit(trial(2000, 100))
     (ours,) = seconds(res.effect_sizes, repeats=2)
-    with mock.patch.object(pair_effects, "_MIN_BATCHED_PAIRS", np.inf):
+    with mock.patch.object(pair_rows, "_MAX_BATCHED_COLUMNS", -1):
         (singly,) = seconds(res.effect_sizes, repeats=0)
     name = "Its speed-up on one pair at a time, 100 groups of 20"
     yield target(name, versus(ours, singly), singly / ours, 3, at_least=True)
@@ -61,4 +87,4 @@ def limit_rows() -> Iterator[list[str]]:
 
 
 if __name__ == "__main__":
-    print_targets([*effect_rows(), *limit_rows()])
+    print_targets([*compare_rows(), *effect_rows(), *limit_rows()])

@@ -89,7 +89,9 @@ def _signature(function: Any) -> str:
 
 def _describe_class(cls: type, seen: dict[object, str]) -> Iterator[str]:
     """Members that an earlier class has too are only named."""
-    made_by_users = not cls.__name__.endswith(("Results", "Result", "Summary", "SummaryTable"))
+    made_by_users = not cls.__name__.endswith(
+        ("Results", "Result", "Summary", "SummaryTable", "Comparisons")
+    )
     yield f"### `{cls.__name__}{_signature(cls) if made_by_users else ''}`\n\n{_markdown(cls)}"
     attributes, methods, shared = [], [], {}
     for name in own_members(cls):

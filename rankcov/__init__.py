@@ -8,7 +8,7 @@ Choose by the design, and call `help()` on that name:
 - `KernelANCOVA`: the same, with curves of any shape in one to three covariates.
 - `screen`: a test of each of many outcomes. `joint_test`: one test of several.
 - `Surv` and `Hierarchy`: censored and composite responses. `pool`: multiple imputations.
-- `table`: any of their results as a table for a paper.
+- `compare`: which groups differ on several outcomes. `table`: any results as a table for a paper.
 - `power` plans a study, `classical` has the older tests, and `datasets` the papers' data.
 
 `res.save(path)` stores results, and `load` opens them, in later releases too.
@@ -20,7 +20,8 @@ Examples
 >>> round(res.pvalue, 4)
 0.0306
 
-`print(res.summary())` shows the tables, and `help(res)` all else that the results offer.
+`print(res.summary())` shows the tables, `res.compare()` which groups differ and by how much, and
+`help(res)` all else that the results offer.
 """
 
 from rankcov import _version, classical, datasets, exceptions, power
@@ -31,10 +32,12 @@ from rankcov._factorial.model import RankFactorial
 from rankcov._factorial.results import RankFactorialResults
 from rankcov._kernel.model import KernelANCOVA
 from rankcov._kernel.results import KernelANCOVAResults
+from rankcov._outcomes.compare import compare
 from rankcov._outcomes.joint import joint_test
 from rankcov._outcomes.pool import pool
 from rankcov._outcomes.screen import screen
 from rankcov._outcomes.table import table
+from rankcov._results.comparisons import Comparisons
 from rankcov._storage.files import load
 from rankcov._weighted.model import WeightedANCOVA
 from rankcov._weighted.results import WeightedANCOVAResults
@@ -42,6 +45,7 @@ from rankcov._weighted.results import WeightedANCOVAResults
 __version__ = _version.VERSION
 
 __all__ = [
+    "Comparisons",
     "Hierarchy",
     "KernelANCOVA",
     "KernelANCOVAResults",
@@ -53,6 +57,7 @@ __all__ = [
     "WeightedANCOVA",
     "WeightedANCOVAResults",
     "classical",
+    "compare",
     "datasets",
     "exceptions",
     "joint_test",

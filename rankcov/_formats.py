@@ -49,24 +49,30 @@ def degrees(value: float) -> str:
     return statistic(value, decimals=2).removesuffix(".00")
 
 
-def pvalue(value: float) -> str:
-    """A p-value in APA style, as in every table and sentence: ".031" or "<.001"."""
+def pvalue(value: float, alpha: float = 0.05) -> str:
+    """A p-value in APA style, as in every table and sentence: ".031" or "<.001".
+
+    It gets more digits where three would hide on which side of `alpha` it lies.
+    """
     if math.isnan(value):
         return "n/a"
+    if alpha < _SMALL_PVALUE and 0 < value < _SMALL_PVALUE:
+        return f"{value:.2e}"
     if value < _SMALL_PVALUE:
         return "<.001"
     if value > 1 - _SMALL_PVALUE:
         return ">.999"
-    # A fourth digit where three would round a p-value onto a customary threshold.
-    digits = 4 if round(value, 3) in _CUSTOMARY_ALPHAS else 3
+    digits = 4 if round(value, 3) in (*_CUSTOMARY_ALPHAS, alpha) else 3
+    while value < alpha <= round(value, digits):
+        digits += 1
     return f"{value:.{digits}f}".removeprefix("0")
 
 
-def apa_pvalue(value: float) -> str:
+def apa_pvalue(value: float, alpha: float = 0.05) -> str:
     """As in "p = .031" or "p < .001"."""
     if math.isnan(value):
         return "p not available"
-    text = pvalue(value)
+    text = pvalue(value, alpha)
     return f"p {text[0]} {text[1:]}" if text[0] in "<>" else f"p = {text}"
 
 

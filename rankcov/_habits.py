@@ -12,8 +12,13 @@ _ESTIMATES = "Estimates come with their standard errors and limits from contrast
 _NO_LIKELIHOOD = "A rank test has no likelihood. Choose the covariates in advance."
 _PREDICTION = "Ranks predict no new values. For the response in each group, use describe()."
 _ATTRIBUTES = {
-    "pvalues": "Use pvalue or anova_table for the terms, and pairwise() for pairs of groups.",
-    **dict.fromkeys(["tvalues", "t_test_pairwise"], "Use pairwise() for t tests of the groups."),
+    "pvalues": "Use pvalue or anova_table for the terms, and compare() for pairs of groups.",
+    **dict.fromkeys(
+        ["tvalues", "t_test_pairwise", "posthoc", "post_hoc", "tukey", "tukeyhsd", "emmeans"],
+        "Use compare() for pairs of groups.",
+    ),
+    "letters": "Use compare().letters().",
+    "compare": "Fit the groups with RankANCOVA for that.",
     **dict.fromkeys(["bse", "conf_int", "params", "cov_params"], _ESTIMATES),
     **dict.fromkeys(["t_test", "f_test", "wald_test"], "Use contrasts(), or anova_table."),
     **dict.fromkeys(["predict", "get_prediction", "fittedvalues"], _PREDICTION),
@@ -21,12 +26,12 @@ _ATTRIBUTES = {
     **dict.fromkeys(["fvalue", "f_pvalue", "df_model", "df_resid", "ssr"], "See anova_table."),
     **dict.fromkeys(["summary2", "summary_frame"], "Use summary(), or rankcov.table(res)."),
     "resid": "The residual ranks of RankANCOVA and WeightedANCOVA are in z_scores.",
-    "plot": "Pooled and joint results have no plot. Draw a single fit.",
+    "plot": "Draw a single fit, or for pooled results use compare().plot().",
     **dict.fromkeys(["logrank_test", "win_statistics", "trend_test"], "RankANCOVA has that."),
     "permutation_test": "RankANCOVA has that. For RankFactorial, use fit(small_sample=True).",
     "pairwise": "Fit each outcome with RankANCOVA for that.",
-    "effect_sizes": "Use pairwise() or summary(). WeightedANCOVA gives probabilities and shifts.",
-    "relative_effects": "For the groups see describe(), and for their differences effect_sizes().",
+    "effect_sizes": "Use compare() or summary(). WeightedANCOVA gives probabilities and shifts.",
+    "relative_effects": "For the groups see describe(), and for their differences compare().",
     "check_assumptions": "The fit itself warns of what it can check; summary() repeats that.",
     **dict.fromkeys(["to_frame", "group_summary"], "For the groups, use describe()."),
     "model": "Results keep no model. summary() says what was fitted.",
@@ -39,6 +44,8 @@ _KEYWORDS = {
     **dict.fromkeys(["method", "p_adjust", "padjust", "correction"], ("adjust",)),
     **dict.fromkeys(["n_permutations", "permutations", "nperm"], ("n_resamples",)),
     **dict.fromkeys(["reference", "ref"], ("control",)),
+    **dict.fromkeys(["conf_level", "level", "confidence"], ("alpha",)),
+    **dict.fromkeys(["var_equal", "usevar", "welch"], ("equal_var",)),
     **dict.fromkeys(["yname", "xname"], ("labels",)),
 }
 _MEANINGS = {
@@ -50,7 +57,9 @@ _REMARKS = {
     "subject": "For repeated measures use RankFactorial or WeightedANCOVA.",
     "strata": "Only RankANCOVA takes strata. Here, add the column to the formula, as in C(site).",
     "title": "Set summary().tables[0].title, or use rankcov.table(res, title=).",
-    "control": "Reports compare with the first group: write C(arm, Treatment('placebo')).",
+    "control": "Give that to compare(), or write C(arm, Treatment('placebo')) in the formula.",
+    "labels": "Give labels= to compare(), summary(), report() or rankcov.table().",
+    "alternative": "These tests are two-sided. RankANCOVA's permutation_test() takes that.",
     "small_sample": "That is for RankFactorial's fit(). RankANCOVA has permutation_test().",
     "replicates": "That is for RankFactorial.from_formula(), with subject=.",
     "cov_type": "Each model has one variance. WeightedANCOVA's is a robust one.",
@@ -68,6 +77,14 @@ def missing_attribute(owner: object, name: str) -> AttributeError:
     message = f"{type(owner).__name__!r} object has no attribute {name!r}"
     if hint:
         message += f". {hint.format(effects=effects)}"
+    return AttributeError(message, name=name, obj=owner)
+
+
+def missing_comparison_attribute(owner: object, name: str) -> AttributeError:
+    hint = "Use to_frame() for the numbers, or table(), report(), plot() or letters()."
+    if name.startswith(("as_", "to_")):
+        hint = f"Export table(), as in table().to_docx(path), or to_frame(). {hint}"
+    message = f"'Comparisons' object has no attribute {name!r}. {hint}"
     return AttributeError(message, name=name, obj=owner)
 
 

@@ -16,7 +16,7 @@ from docs.reference import own_members, public_things, sections
 
 # These only show or convert what was computed, so they have no source to cite.
 NO_METHOD = re.compile(
-    r"Results?$|Summary|^load|^table|plot|\.(summary|describe|to_docx|report|to_frame|from_formula|rvs|save)$|simulate_power"
+    r"Results?$|Summary|Comparisons$|^load|^table|plot|\.(table|summary|describe|to_docx|report|to_frame|from_formula|rvs|save)$|simulate_power"
 )
 CALLABLES = {}
 for thing in public_things():
@@ -50,7 +50,9 @@ def test_help_is_enough_to_use_a_name(name):
     assert ">>>" in parts["Examples"]
     assert inspect.isclass(thing) or "Returns" in parts
     assert NO_METHOD.search(name) or "References" in parts
-    if not re.search(r"(Results?|Summary|SummaryTable)$", name):  # Users do not build those.
+    if not re.search(
+        r"(Results?|Summary|SummaryTable|Comparisons)$", name
+    ):  # Users do not build those.
         headings = re.findall(r"^(\w.*?) :", parts.get("Parameters", ""), re.MULTILINE)
         described = {argument for heading in headings for argument in heading.split(", ")}
         assert described == set(signature.parameters) - {"self", "_"}

@@ -1,7 +1,7 @@
 """Fitting a rank ANCOVA, and the record of that fit."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -10,17 +10,22 @@ import pandas as pd
 from rankcov._ancova.scores import score_design
 from rankcov._ancova.survival import censoring_cautions
 from rankcov._core.multiplicity import adjust_pvalues, check_adjustment
+from rankcov._core.partition import Partition
 from rankcov._core.progress import progress_bar
 from rankcov._core.regression import Regression
 from rankcov._core.score_test import Layout, ScoreTest, score_test
 from rankcov._design.design import Design, Variable, combine
 from rankcov._estimates import scoring
+from rankcov._estimates.all_rows import evidence_of_means
 from rankcov._estimates.cautions import exact_fit, imbalance, redundancy
 from rankcov._estimates.effects import Wanted
+from rankcov._estimates.evidence import Evidence, Request
 from rankcov._estimates.fit import EffectKind, Moments
 from rankcov._estimates.one_way import ScoreFit, as_matrix, compare_groups
+from rankcov._estimates.own_rows import Scoring, evidence_of_own_rows, regress, with_estimates
 from rankcov._estimates.pair_effects import pair_effects
-from rankcov._estimates.pairs import Pairs
+from rankcov._estimates.pair_rows import Pair, PairRows
+from rankcov._estimates.pairs import Pairs, Slices
 from rankcov._messages import collect_warnings, some, warn
 from rankcov._types import FloatArray, IntArray
 from rankcov.exceptions import DataError
@@ -28,6 +33,8 @@ from rankcov.exceptions import DataError
 SlopeKind: TypeAlias = Literal["common", "separate", "fixed"]
 
 _PAIR_COLUMNS = ["meandiff", "se", "t", "df", "pvalue"]
+# The scores that are a row's wins less its losses.
+_COUNT_WINS = ("wilcoxon", "gehan", "hierarchy")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,9 +98,62 @@ class AncovaFit(ScoreFit):
 
     def effect_sizes(self, control: Hashable | None, wanted: Wanted) -> pd.DataFrame:
         pairs = Pairs.of([self.group], control)
-        return pair_effects(
-            self.design, self.layout, pairs, wanted, common_slope=self.shares_slopes
+        return pair_effects(self.design, pairs, wanted, common_slope=self.shares_slopes)
+
+    def evidence(self, slices: Slices, pairs: Pairs, request: Request) -> list[Evidence]:
+        rows, n_groups = PairRows(self.design, pairs), len(pairs.levels)
+        if "custom" in self.rule_names and n_groups > 2 and request.equal_var:
+            request.needs_own_rows("Results do not keep a function of scores to rank a pair afresh")
+        elif request.reranks(n_groups, lambda: rows.arrangements):
+            rule = Scoring(
+                common_slope=self.shares_slopes,
+                residuals=self._residuals_of_pair if n_groups == 2 or not self._is_plain else None,
+                asks_probability=self.rule_names[0] in _COUNT_WINS,
+                is_printed=n_groups == 2,
+            )
+            return [evidence_of_own_rows(rows, request, rule)]
+        together = self._ranked_together()
+        effects, covariance = together.group_effects()
+        means = evidence_of_means(
+            pairs, self.cells.sizes, effects, covariance, together.df_denom, together.linked_sets()
         )
+        return [with_estimates(means, rows, request, common_slope=self.shares_slopes)]
+
+    @property
+    def _is_plain(self) -> bool:
+        return self.uses_ranks and self.slope_kind != "fixed"
+
+    def _residuals_of_pair(self, pair: Pair) -> FloatArray:
+        """Z of two groups, with this fit's rules of scoring."""
+        if self.layout.groups.count == 2:
+            return self.z_scores[pair.rows]
+        design, strata = self.design.rows(pair.rows), pair.layout.strata
+        try:
+            scores = score_design(design, self.rule_names, strata)
+        except DataError:  # The pair's response is constant.
+            return np.zeros(len(pair.rows))
+        # Fixed slopes are for every level of a covariate, also one that the pair lacks.
+        variables = [replace(c, codes=c.codes[pair.rows]) for c in self.design.covariates]
+        covariates = scoring.Covariates.of(variables, scores[1:], strata).matrix
+        if self.slope_kind == "fixed":
+            return Regression(covariates, strata, common=True).residuals(scores[0], self.slopes)
+        return regress(scores[0], covariates, pair.layout, common=self.shares_slopes)[1]
+
+    def _ranked_together(self) -> ScoreFit:
+        """With strata: one ranking of all rows, centred in each, and common slopes (ours).
+
+        Ranks within small blocks would make two groups seem to differ when others lie far off.
+        """
+        strata = self.layout.strata
+        if strata.count == 1 or self.slope_kind == "fixed" or "custom" in self.rule_names:
+            return self
+        scores = strata.centre(
+            score_design(self.design, self.rule_names, Partition.whole(self.design.nobs))
+        )
+        covariates = scoring.Covariates.of(self.design.covariates, scores[1:], strata).matrix
+        z_scores = Regression(covariates, strata, common=True).residuals(scores[0])
+        test = score_test(z_scores, self.layout)
+        return ScoreFit(self.design, (), z_scores, test, self.balance) if test.df else self
 
     def moments(self) -> Moments:
         effects, covariance = self.group_effects()

@@ -20,7 +20,7 @@ from rankcov._habits import explains_keywords
 from rankcov._options import check_between, check_choice
 from rankcov._reports.data_plot import plot_data
 from rankcov._reports.phrases import block_names
-from rankcov._reports.plots import plot_forest
+from rankcov._reports.plots import plot_effects
 from rankcov._reports.style import Labels, level_label
 from rankcov._results.base import (
     annotated,
@@ -29,6 +29,7 @@ from rankcov._results.base import (
     keeping_warnings,
     presenter_of,
 )
+from rankcov._results.comparisons import ComparableResults
 from rankcov._results.one_way import ScoreResults
 
 if TYPE_CHECKING:
@@ -36,7 +37,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class RankANCOVAResults(ScoreResults):
+class RankANCOVAResults(ScoreResults, ComparableResults):
     """The results of `RankANCOVA.fit`. They are read-only, and each DataFrame is a fresh copy.
 
     - The test: `vr` (the F statistic), `df_num`, `df_denom`, `pvalue` and `anova_table`; for
@@ -184,6 +185,8 @@ class RankANCOVAResults(ScoreResults):
     ) -> pd.DataFrame:
         """Compare pairs of groups by t tests on the scores Z.
 
+        For a report, use `compare`, whose p-values and intervals agree.
+
         Parameters
         ----------
         control : label, optional
@@ -228,6 +231,8 @@ class RankANCOVAResults(ScoreResults):
         self, *, control: Hashable | None = None, alpha: float = 0.05, se: bool = False
     ) -> pd.DataFrame:
         """How much higher group2 is than group1, adjusted for the covariates.
+
+        For a report, use `compare`, whose p-values and intervals agree.
 
         Each pair's rows are ranked afresh, and slopes are fitted, whatever `scores` and `slopes`.
 
@@ -344,7 +349,7 @@ class RankANCOVAResults(ScoreResults):
     ) -> pd.DataFrame:
         """How often a row of group2 beats one of group1 in its stratum. Covariates play no part.
 
-        For the win odds, adjusted for covariates, use `effect_sizes()`.
+        For a win ratio that is adjusted for them and agrees with the test, use `compare`.
 
         Parameters
         ----------
@@ -419,8 +424,8 @@ class RankANCOVAResults(ScoreResults):
         kind : {"ranks", "data", "effects", "slopes", "scores"}
             `"ranks"`: the response's ranks against the fitted ones, or against a lone covariate's.
             `"data"`: the response in its own units, under the test; for a `Surv`, Kaplan-Meier
-            curves, and for a `Hierarchy`, the shares of pairs won and lost. `"effects"`: a forest
-            plot of `prob`. `"slopes"`: the ranks, with a line for each group. `"scores"`: Z by
+            curves, and for a `Hierarchy`, the shares of pairs won and lost. `"effects"`: the forest
+            plot of `compare()`. `"slopes"`: the ranks, with a line for each group. `"scores"`: Z by
             group.
         ax : matplotlib Axes, optional
             Where to draw. By default, on a new figure.
@@ -443,10 +448,9 @@ class RankANCOVAResults(ScoreResults):
         check_effects_only(kind, control=control)
         presenter = presenter_of(self, labels)
         if kind == "data":
-            draw = plots.plot_composite if self._fit.design.parts else plot_data
-            return draw(presenter, ax)
+            return plot_data(presenter, ax)
         if kind == "effects":
-            return plot_forest(
+            return plot_effects(
                 presenter, level_label(labels or {}, self._fit.group.name, control), ax
             )
         if kind == "scores":

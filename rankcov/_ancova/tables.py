@@ -1,9 +1,11 @@
 """The summary and the prose of a RankANCOVA fit, also of a Surv or a Hierarchy."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from rankcov import _formats as formats
-from rankcov._ancova import covariate_tests, wins
+from rankcov._ancova import composite_plots, covariate_tests, wins
 from rankcov._ancova.fit import AncovaFit
 from rankcov._core.partition import Partition
 from rankcov._design.design import Part, column_spans
@@ -14,7 +16,7 @@ from rankcov._estimates.pairs import Pairs
 from rankcov._estimates.resampling import Resampled
 from rankcov._estimates.scoring import other_scores
 from rankcov._messages import count, first_few, join
-from rankcov._reports.comparisons import MAX_GROUPS_FOR_ALL_PAIRS, comparison_labels
+from rankcov._reports.comparisons import MAX_GROUPS_FOR_ALL_PAIRS, name_rows
 from rankcov._reports.one_way import ScorePresenter, describe_scores
 from rankcov._reports.phrases import (
     COVARIATES_ALIKE,
@@ -27,9 +29,12 @@ from rankcov._reports.phrases import (
     typical_values,
     within_strata,
 )
-from rankcov._reports.presenter import Page, Wording
+from rankcov._reports.presenter import Marks, Page, Wording
 from rankcov._reports.sources import Citations
 from rankcov._reports.style import Labels, Style
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 # Covariates times their columns times rows, up to which the summary's tests of them are quick.
 _MAX_WORK_FOR_COVARIATES = 5_000_000
@@ -74,6 +79,10 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
         if fit.slope_kind == "fixed":
             details.append("fixed slopes")
         return f"{analysis} ({', '.join(details)})" if details else analysis
+
+    @property
+    def mean_name(self) -> str:
+        return "mean rank" if self.fit.rule_names[0] == "wilcoxon" else "mean score"
 
     def remarks(self) -> list[str]:
         return [f"Epsilon squared was {formats.statistic(self.fit.epsilon_squared, 2)}."]
@@ -206,6 +215,14 @@ class _CompositePresenter(AncovaPresenter):
         heading = "Number of events (%)" if first.events is not None else heading
         return heading if self.design.censored else f"{heading} in {first.name}", texts
 
+    def plot_title(self) -> str:
+        return f"{self.findings()[0]}, on {scores_name(self.fit.rule_names[0])}"
+
+    def draw_composite(self, ax: "Axes", marks: Marks | None) -> str:
+        if self.design.censored:
+            return composite_plots.draw_curves(ax, self.fit, self.design.censored, marks)
+        return composite_plots.draw_wins(ax, self.fit, marks)
+
     def group_table(self, style: Style) -> Table:
         fit = self.fit
         columns = {
@@ -240,7 +257,7 @@ class _CompositePresenter(AncovaPresenter):
 
     def _wins_table(self) -> Table:
         pairs = Pairs.of([self.fit.group], None)
-        labels = comparison_labels(self.fit, pairs.frame())
+        labels = [row.label for row in name_rows(self.fit.group_slices, pairs)]
         rows = []
         for label, contest in zip(labels, wins.contests(self.fit, pairs), strict=True):
             left = contest.n_pairs

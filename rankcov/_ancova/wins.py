@@ -9,7 +9,7 @@ from scipy import special
 from rankcov._ancova.fit import AncovaFit
 from rankcov._core.partition import Partition
 from rankcov._core.progress import progress_bar
-from rankcov._estimates.pair_effects import against_other_group, pair_layout
+from rankcov._estimates.pair_rows import against_other_group, pair_layout
 from rankcov._estimates.pairs import Pairs
 from rankcov._messages import warn
 from rankcov._tolerances import ZERO_VARIANCE

@@ -134,7 +134,7 @@ def two_sided(t: Any, df: Any) -> FloatArray:
     return np.asarray(2 * special.stdtr(df, -np.abs(t)))
 
 
-def t_quantile(alpha: float, df: Any) -> FloatArray:
+def t_quantile(alpha: Any, df: Any) -> FloatArray:
     """The two-sided critical value; `df` may be infinite."""
     return np.asarray(-special.stdtrit(np.minimum(df, _MAX_T_DF), alpha / 2))
 

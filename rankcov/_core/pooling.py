@@ -19,12 +19,11 @@ class Pooled(NamedTuple):
 
 
 def pool_scalars(estimates: FloatArray, variances: FloatArray, df: FloatArray | float) -> Pooled:
-    """Rubin's rules, with Barnard and Rubin's (1999) df. Imputations run along the first axis.
+    """Rubin's rules, on the `pooled_df`. Imputations run along the first axis.
 
-    U is the mean variance, B the variance of the estimates, and v the complete-data `df`.
+    U is the mean variance, and B the variance of the estimates.
 
         T = U + (1 + 1/m) B,        lambda = (1 + 1/m) B / T,        r = (1 + 1/m) B / U
-        1 / df = lambda^2 / (m - 1) + (v + 3) / (v (v + 1) (1 - lambda))
         fmi = (r + 2 / (df + 3)) / (r + 1)
     """
     m = len(estimates)
@@ -32,11 +31,21 @@ def pool_scalars(estimates: FloatArray, variances: FloatArray, df: FloatArray | 
         within = variances.mean(axis=0)
         between = (1 + 1 / m) * estimates.var(axis=0, ddof=1)
         share = between / (within + between)
-        floored = np.maximum(share, _LEAST_MISSING_SHARE)
-        observed = (1 + 2 / (np.asarray(df) + 1)) / (df * (1 - floored))
-        pooled_df = 1 / (floored**2 / (m - 1) + observed)
-        fmi = share + (1 - share) * 2 / (pooled_df + 3)
-    return Pooled(estimates.mean(axis=0), np.sqrt(within + between), pooled_df, fmi)
+        combined_df = pooled_df(share, m, df)
+        fmi = share + (1 - share) * 2 / (combined_df + 3)
+    return Pooled(estimates.mean(axis=0), np.sqrt(within + between), combined_df, fmi)
+
+
+def pooled_df(share: FloatArray, m: int, df: FloatArray | float) -> FloatArray:
+    """Barnard and Rubin's (1999) df, for the `share` lambda of the variance that is imputation's.
+
+    With v the complete-data `df`:
+
+        1 / df = lambda^2 / (m - 1) + (v + 3) / (v (v + 1) (1 - lambda))
+    """
+    floored = np.maximum(share, _LEAST_MISSING_SHARE)
+    observed = (1 + 2 / (np.asarray(df) + 1)) / (df * (1 - floored))
+    return np.asarray(1 / (floored**2 / (m - 1) + observed))
 
 
 def pool_test(estimates: FloatArray, covariances: FloatArray, df: float) -> tuple[FTest, float]:

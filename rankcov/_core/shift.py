@@ -1,15 +1,19 @@
 """The covariate-adjusted Hodges-Lehmann shift, found by inverting a rank test."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
-from scipy import special
 
 from rankcov._core.matrices import combinations, inner_products
+from rankcov._core.multiplicity import t_quantile
 from rankcov._core.partition import Partition
 from rankcov._core.regression import Regression
 from rankcov._core.score_test import Layout
+from rankcov._core.scores import midranks_within
 from rankcov._core.shift_search import Search, ShiftedTest, Statistic
+from rankcov._core.superiority import Superiority
+from rankcov._core.wilson import Wilson
 from rankcov._tolerances import COLLINEAR
 from rankcov._types import FloatArray, IntArray
 
@@ -21,12 +25,13 @@ _ON_BOUNDARY = 1e-9
 
 
 def adjusted_shift(
-    values: FloatArray, regression: Regression, layout: Layout, alpha: float
+    values: FloatArray, regression: Regression, layout: Layout, critical: float
 ) -> tuple[float, float, float]:
     """The shift and its limits by the rank ANCOVA, for rows that list the first group first.
 
-    Its statistic is the signed root of the chi-square. Z holds the residuals of the shifted ranks.
-    In stratum h its variance is s_h^2, and the groups have n_h1 and n_h2 rows:
+    Its statistic is the signed root of the chi-square, which rejects beyond `critical`. Z holds the
+    residuals of the shifted ranks. In stratum h its variance is s_h^2, and the groups have n_h1
+    and n_h2 rows:
 
         z = (sum of Z in the second group) / sqrt(sum_h s_h^2 n_h1 n_h2 / (n_h1 + n_h2))
     """
@@ -41,11 +46,27 @@ def adjusted_shift(
         total = residuals[:, layout.groups.sizes[0] :].sum(axis=1)
         return np.asarray(total / np.sqrt(np.where(variance > 0, variance, np.inf)))
 
-    critical = critical_root(layout.df_total, alpha)
     statistic: Statistic = signed_root
     if strata.count == 1 and isinstance(regression.covariates, np.ndarray):
         statistic = _projected_root(regression, layout.groups)
     return invert_rank_test(values, layout.groups, strata, statistic=statistic, critical=critical)
+
+
+def studentised_shift(
+    values: FloatArray, superiority: Superiority, layout: Layout, alpha: float
+) -> tuple[float, float, float]:
+    """The shift and its limits by the probability's own t, which allows unequal spreads."""
+    strata = layout.strata
+    own = Partition.of(2 * strata.codes + layout.groups.codes)
+    # A row's centred rank is its centred rank in its own group, plus half of its net wins.
+    own_ranks = own.centre(midranks_within(np.unique(values, return_inverse=True)[1], own))
+
+    def share_of_critical(ranks: FloatArray) -> FloatArray:
+        net = np.rint(2 * (strata.centre(ranks) - own_ranks))
+        estimate = Wilson.of(superiority.probability(net, tied=0), len(values) - 2)
+        return np.asarray(estimate.t / t_quantile(alpha, estimate.df))
+
+    return invert_rank_test(values, layout.groups, strata, statistic=share_of_critical, critical=1)
 
 
 def _projected_root(regression: Regression, groups: Partition) -> Statistic:
@@ -113,7 +134,7 @@ def invert_rank_test(
     return (reaches_zero + leaves_zero) / 2, lower, upper
 
 
-def crossings(critical: float) -> list[tuple[float, bool]]:
+def crossings(critical: Any) -> list[tuple[Any, bool]]:
     """The levels that z falls to, each with whether its first crossing counts, or else its last.
 
     They give the two ends of the estimate, and then the limits.
@@ -122,8 +143,8 @@ def crossings(critical: float) -> list[tuple[float, bool]]:
     return [(_ON_BOUNDARY, True), (-_ON_BOUNDARY, False), (beyond, True), (-beyond, False)]
 
 
-def critical_root(df_total: int, alpha: float) -> float:
+def critical_root(df_total: Any, alpha: float) -> FloatArray:
     """The |z| at which F = z^2 (M - 1) / (M - z^2) is significant, for M = `df_total`."""
-    df_denom = df_total - 1
-    critical_f = special.fdtri(1, df_denom, 1 - alpha) if df_denom else np.inf
-    return float(np.sqrt(df_total / (1 + df_denom / critical_f)))
+    df_denom = np.maximum(df_total - 1, 0)
+    critical_t = t_quantile(alpha, np.maximum(df_denom, 1))
+    return np.asarray(np.sqrt(df_total / (1 + df_denom / critical_t**2)))

@@ -1,4 +1,4 @@
-"""The adjusted probability and shift of many small pairs of groups at once, with no strata.
+"""The scores, adjusted probability and shift of many small pairs of groups at once; no strata.
 
 The definitions are those of `superiority` and `shift`. Here arrays have a first axis for the
 pairs, which all have the same two sizes, because for one small pair numpy's overhead is most of
@@ -8,10 +8,9 @@ the time. A pair that is degenerate in any way gets NaN, and is left to the gene
 import numpy as np
 
 from rankcov._core.matrices import inverse_root
-from rankcov._core.multiplicity import t_quantile
-from rankcov._core.shift import critical_root, crossings, root_from_sums
+from rankcov._core.shift import crossings, root_from_sums
 from rankcov._core.shift_search import clearing_steps
-from rankcov._core.superiority import logit_limits
+from rankcov._core.superiority import Share, standard_error
 from rankcov._tolerances import NEGLIGIBLE
 from rankcov._types import Array, BoolArray, FloatArray
 
@@ -21,8 +20,18 @@ def centred_ranks(values: Array) -> FloatArray:
     return np.asarray(np.sign(values[..., :, None] - values[..., None, :]).sum(axis=-1) / 2)
 
 
-def probabilities(codes: Array, covariates: FloatArray, n_first: int, alpha: float) -> FloatArray:
-    """A row of (prob, lower, upper, se) for each pair. `covariates` is (pairs, columns, rows)."""
+def residual_ranks(codes: Array, covariates: FloatArray) -> FloatArray:
+    """Each pair's scores Z. `covariates` is (pairs, columns, rows), here and below."""
+    ranks = centred_ranks(codes)
+    root, full_rank = _root(covariates)
+    basis = root.swapaxes(1, 2) @ covariates
+    residuals = ranks - np.sum((basis @ ranks[..., None]) * basis, axis=1)
+    varies = np.sum(residuals**2, axis=1) > NEGLIGIBLE * np.sum(ranks**2, axis=1)
+    return np.asarray(np.where((full_rank & varies)[:, None], residuals, np.nan))
+
+
+def probabilities(codes: Array, covariates: FloatArray, n_first: int) -> Share:
+    """As `Superiority.probability`."""
     sizes = np.array([n_first, codes.shape[1] - n_first])
     first, second = slice(n_first), slice(n_first, None)
     wins = (np.sign(codes[:, second, None] - codes[:, None, first]) + 1) / 2
@@ -45,12 +54,10 @@ def probabilities(codes: Array, covariates: FloatArray, n_first: int, alpha: flo
     squares = np.add.reduceat(residuals**2, [0, n_first], axis=1)
     usable = full_rank & (group_df.min(axis=1) > NEGLIGIBLE)
     usable &= squares.sum(axis=1) > NEGLIGIBLE * np.sum(u**2, axis=1)
-    group_df[~usable] = np.nan
-    shares = sizes * squares / group_df
-    se = np.sqrt(shares.sum(axis=1))
-    df = se**4 / np.sum(shares**2 / group_df, axis=1)
-    lower, upper = logit_limits(prob, t_quantile(alpha, df) * se)
-    return np.column_stack([np.where(usable, np.clip(prob, 0, 1), np.nan), lower, upper, se])
+    se, df = standard_error(squares, sizes, np.where(usable[:, None], group_df, np.nan))
+    # Groups that do not overlap are common, and leave the covariates nothing to adjust.
+    is_known = usable | ~u.any(axis=1)
+    return Share(np.where(is_known, theta, np.nan), prob, se, df, np.full(len(se), sizes.min()))
 
 
 class Shifts:
@@ -64,7 +71,6 @@ class Shifts:
     def __init__(self, values: FloatArray, covariates: FloatArray, n_first: int) -> None:
         n_pairs, nobs = values.shape
         n_second = nobs - n_first
-        self.df_total = nobs - 1
         first, second = values[:, None, :n_first], values[:, n_first:, None]
         differences = (second - first).reshape(n_pairs, -1)
         order = differences.argsort(axis=1)
@@ -95,10 +101,10 @@ class Shifts:
         explained = np.sum(sums[:, 1:] ** 2, axis=1)
         self.z = root_from_sums(sums[:, 0], total, explained, (n_first, n_second))
 
-    def limits(self, alpha: float) -> tuple[FloatArray, FloatArray, FloatArray]:
-        """Each pair's estimate and limits."""
+    def limits(self, critical: FloatArray) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """Each pair's estimate and limits, for its `critical` |z|."""
         found = []
-        for level, earliest in crossings(critical_root(self.df_total, alpha)):
+        for level, earliest in crossings(critical[:, None]):
             if earliest:
                 turn = _first_true((self.z <= level) & self.is_tested)
             else:

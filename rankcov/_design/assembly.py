@@ -125,7 +125,11 @@ def _encode(name: str, column: Column, keep: BoolArray | None) -> tuple[Variable
         codes = renumbered[values]
         levels = column.levels[used]
     kind = column.kind if column.kind == "label" or column.kind == "time" else "ordinal"
-    return Variable(name, kind, codes, levels, column.stated_order, column.ordered), sizes[used]
+    has_reference = column.has_reference and bool(used[0])
+    variable = Variable(
+        name, kind, codes, levels, column.stated_order, column.ordered, has_reference
+    )
+    return variable, sizes[used]
 
 
 def with_parts(design: Design, columns: Sequence[Column]) -> Design:

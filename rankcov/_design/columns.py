@@ -51,6 +51,8 @@ class Column:
         The formula's text for it, if it was computed.
     stated_order
         Whether C() was given its levels.
+    has_reference
+        Whether its first level is a reference that `Treatment()` named.
     has_blanks
         Whether some of its missing values came as blank text.
     ordered
@@ -71,6 +73,7 @@ class Column:
     index: "pd.Index[Any] | None" = None
     expression: str = ""
     stated_order: bool = False
+    has_reference: bool = False
     has_blanks: bool = False
     ordered: bool = False
     parts: "tuple[Column, ...]" = ()

@@ -17,7 +17,7 @@ class Variable(Record):
 
     Rank methods need nothing more, so dates, huge integers and categories look alike from here.
     `stated_order` is whether the formula gave the order of the levels, and `ordered` whether labels
-    run from low to high.
+    run from low to high. `has_reference` is whether `Treatment()` named the first level.
     """
 
     name: str
@@ -26,6 +26,7 @@ class Variable(Record):
     levels: "pd.Index[Any]"
     stated_order: bool = False
     ordered: bool = False
+    has_reference: bool = False
 
     def values(self) -> Any:
         """Each row's value, as a pandas array."""

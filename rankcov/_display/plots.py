@@ -42,16 +42,59 @@ def axes(ax: "Axes | None") -> "Axes":
     """The user's axes, or those of a new figure."""
     if ax is not None:
         return _one_axes(ax)
+    created: Axes = _pyplot().subplots(layout="constrained")[1]
+    return _as_ours(created)
+
+
+def _pyplot() -> Any:
     try:
         from matplotlib import pyplot
     except ImportError:
         raise ImportError(
             "Plots need matplotlib, which is rankcov's `plot` extra: pip install matplotlib"
         ) from None
-    created: Axes = pyplot.subplots(layout="constrained")[1]
-    created.set_gid(_OUR_AXES)
-    created.spines[["top", "right"]].set_visible(False)
-    return created
+    return pyplot
+
+
+def _as_ours(ax: "Axes") -> "Axes":
+    ax.set_gid(_OUR_AXES)
+    ax.spines[["top", "right"]].set_visible(False)
+    return ax
+
+
+def panels(given: Any, count: int, *, most: int) -> "list[Axes]":
+    """One of the user's axes for each plot, or those of a new figure with two columns."""
+    if given is not None:
+        found = list(np.ravel(given))
+        if len(found) != count:
+            raise DataError(
+                f"These {count} outcomes need {count} matplotlib Axes, and ax holds {len(found)}. "
+                "Pass one for each, or leave ax out."
+            )
+        return [_one_axes(ax) for ax in found]
+    if count > most:
+        raise DataError(
+            f'A figure has room for the data of {most} outcomes, not {count}. Use plot("effects").'
+        )
+    pyplot, n_rows = _pyplot(), math.ceil(count / 2)
+    width, height = pyplot.rcParams["figure.figsize"]
+    figure = pyplot.figure(figsize=(2 * width, n_rows * height), layout="constrained")
+    return [_as_ours(figure.add_subplot(n_rows, 2, k + 1)) for k in range(count)]
+
+
+def set_height(ax: "Axes", inches: float) -> None:
+    figure: Any = ax.figure
+    figure.set_figheight(inches)
+
+
+def ratio_axis(ax: "Axes") -> None:
+    """A logarithmic x axis with plain numbers."""
+    from matplotlib import ticker
+
+    ax.set_xscale("log")
+    ax.xaxis.set_major_locator(ticker.LogLocator(subs=(1, 2, 5)))
+    ax.xaxis.set_major_formatter(ticker.FormatStrFormatter("%g"))
+    ax.xaxis.set_minor_formatter(ticker.NullFormatter())
 
 
 def _one_axes(given: object) -> "Axes":
@@ -113,9 +156,16 @@ def footnote(ax: "Axes", text: str) -> None:
     )
 
 
-def name_ticks(ax: "Axes", side: str, labels: Sequence[object], at: Sequence[float] = ()) -> None:
+def name_ticks(
+    ax: "Axes",
+    side: str,
+    labels: Sequence[object],
+    at: Sequence[float] = (),
+    *,
+    all_of_them: bool = False,
+) -> None:
     """Label the "x" or "y" axis at 0, 1, ... or at given places, skipping some of many labels."""
-    step = math.ceil(len(labels) / _MAX_TICKS)
+    step = 1 if all_of_them else math.ceil(len(labels) / _MAX_TICKS)
     shown = range(0, len(labels), step)
     places = [at[k] if at else k for k in shown]
     texts = [_fold(label(labels[k]), _TICK_ROOM) for k in shown]

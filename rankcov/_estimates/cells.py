@@ -9,10 +9,12 @@ import pandas as pd
 
 from rankcov._core.bounded import Scaled
 from rankcov._core.contrasts import TERM_COLUMNS, FTest, Quadratics, orthonormal_rows, term_contrast
-from rankcov._core.multiplicity import adjust_pvalues, check_adjustment, t_quantile
+from rankcov._core.familywise import Dependence
+from rankcov._core.multiplicity import adjust_pvalues, check_adjustment
 from rankcov._core.partition import Partition
 from rankcov._design.cells import Crossing, cell_index, shape_of
 from rankcov._design.design import Design, Variable, combine
+from rankcov._estimates.all_rows import warn_of_no_variance
 from rankcov._estimates.cautions import (
     covariance_cautions,
     is_fragile,
@@ -20,9 +22,10 @@ from rankcov._estimates.cautions import (
     one_row_caution,
 )
 from rankcov._estimates.effects import Wanted
+from rankcov._estimates.evidence import Evidence, PairTests, Request
 from rankcov._estimates.fit import EffectKind, Fit
 from rankcov._estimates.pairs import Pairs, Slices, max_t
-from rankcov._messages import quote, some, warn
+from rankcov._messages import some, warn
 from rankcov._options import USUAL_ALPHA, check_between
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
@@ -65,6 +68,18 @@ class CellFit(Fit):
     ) -> pd.DataFrame:
         """Each slice's `effect_frame`, if the model's effects are probabilities."""
         raise NotImplementedError
+
+    def evidence_of_cells(self, slices: Slices, pairs: Pairs, request: Request) -> list[Evidence]:
+        """The `evidence` on single cells, if the model's effects are probabilities."""
+        raise NotImplementedError
+
+    def for_differences(self) -> "CellFit":
+        """The fit whose moments and scale `compare` takes."""
+        return self
+
+    def term_pvalue(self, term: int) -> float:
+        """The p-value that `compare` takes for a printed term of two levels."""
+        return self.f_tests[term].pvalue
 
     def scaled(self, margin: FloatArray, pairs: Pairs, se: FloatArray) -> Scaled:
         """The pairs' differences on the scale that they are tested on."""
@@ -123,20 +138,11 @@ class CellFit(Fit):
         return Partition.of_pairs(self.subjects.codes, self.cells.codes)
 
     def positions(self, term: str | None) -> list[int]:
-        """Where the factors of a term such as "a:b" stand in the design; all, for None."""
-        names = [factor.name for factor in self.design.factors]
-        if term is None:
-            return list(range(len(names)))
+        """A term may also have the name that the table of tests gives it."""
         for k, factors in enumerate(self.crossing.terms):
             if term in (self.term_names[k], self.term_titles[k]):
                 return sorted(factors)
-        parts = _split_at_colons(str(term), names)
-        if parts is None:
-            raise DataError(
-                f"The term {quote(term)} is not in the model. Give one of the factors "
-                f"{some(names, 12)}, or several joined by ':'."
-            )
-        return [position for position, name in enumerate(names) if name in parts]
+        return super().positions(term)
 
     def slices(self, term: str | None, by: str | Sequence[str] | None = None) -> Slices:
         """As a user names them. With no term, it is all the factors outside `by`."""
@@ -164,12 +170,6 @@ class CellFit(Fit):
                 "Use pairwise() or relative_effects()."
             )
         return Slices(self.design.factors, between, list(dict.fromkeys([*named.by, *within])))
-
-    @property
-    def group_slices(self) -> Slices:
-        """The group's levels, in each cell of the others."""
-        factors, position = self.design.factors, self.group_position
-        return Slices(factors, [position], [k for k in range(len(factors)) if k != position])
 
     def mean_group_effects(self) -> FloatArray:
         """The effect of each of the group's levels, averaged over the others."""
@@ -227,12 +227,8 @@ class CellFit(Fit):
         adjust: str | None,
         *,
         alpha: float = USUAL_ALPHA,
-        limits: bool = False,
     ) -> pd.DataFrame:
-        """t tests of differences in relative effect, if asked with `limits` for each alone.
-
-        Max-t always has its simultaneous limits.
-        """
+        """t tests of differences in relative effect. Max-t adds its simultaneous limits."""
         check_adjustment(adjust, ("max-t",))
         check_between("alpha", alpha)
         margin, pairs = slices.margin, Pairs.of(slices.term_factors, control).repeated(slices.count)
@@ -254,7 +250,7 @@ class CellFit(Fit):
             bounds = scaled.limits(law.critical_value(alpha) if law else np.nan)
         else:
             adjusted = adjust_pvalues(table["pvalue"].to_numpy(), adjust)
-            bounds = scaled.limits(t_quantile(alpha, df)) if limits else {}
+            bounds = {}
         return slices.with_places(table.assign(pvalue_adj=adjusted, **bounds))
 
     def pvalues(self) -> FloatArray:
@@ -266,10 +262,64 @@ class CellFit(Fit):
         return self.sliced_pairs(self.group_slices, control, adjust)
 
     def effect_sizes(self, control: Hashable | None, wanted: Wanted) -> pd.DataFrame:
-        slices = self.group_slices
-        if self.effect_kind == "probability":
-            return self.sliced_effects(slices, control, wanted)
-        return self.sliced_pairs(slices, control, "holm", alpha=wanted.alpha, limits=True)
+        return self.sliced_effects(self.group_slices, control, wanted)
+
+    def evidence(self, slices: Slices, pairs: Pairs, request: Request) -> list[Evidence]:
+        """Single cells of different subjects have rows of their own. All else is a difference."""
+        if self.effect_kind != "probability":
+            obstacle = "These cells are ranked all together"
+        elif any(self.within[k] for k in slices.term):
+            obstacle = "These cells hold the same subjects"
+        elif slices.rest:
+            averaged = some(self.design.factors[k].name for k in slices.rest)
+            obstacle = f"These are averages over {averaged}, which by= leaves out"
+        else:
+            return self.evidence_of_cells(slices, pairs, request)
+        request.needs_own_rows(obstacle, has_own_variances=True)
+        return self.evidence_of_differences(slices, pairs, request)
+
+    def evidence_of_differences(
+        self, slices: Slices, pairs: Pairs, request: Request
+    ) -> list[Evidence]:
+        """The numbers of `sliced_pairs`, but a printed term of two levels keeps its test."""
+        margin, all_pairs = slices.margin, pairs.repeated(slices.count)
+        source = self.for_differences()
+        covariance, df = source.pair_moments(margin, all_pairs)
+        meandiff = all_pairs.differences(margin @ self.effects)
+        se = np.sqrt(all_pairs.variances(covariance))
+        if (fragile := self.fragile_pairs(margin, all_pairs, se)).any():
+            warn(one_row_caution(self.design, all_pairs.name(fragile)))
+        scaled = source.scaled(margin, all_pairs, se)
+        tests = PairTests.of_t(scaled.estimates, scaled.se, df)._replace(difference=meandiff, se=se)
+        if request.equal_var and se[0] > 0 and (k := self.term_of_two(slices)) is not None:
+            tests = tests._replace(pvalues=np.array([self.term_pvalue(k)]))
+        sizes = self.level_sizes(slices)
+
+        def in_slice(k: int) -> Evidence:
+            rows = slice(k * len(pairs.first), (k + 1) * len(pairs.first))
+            levels = slice(k * len(pairs.levels), (k + 1) * len(pairs.levels))
+            own_tests = tests.rows(rows)
+            warn_of_no_variance(pairs, own_tests)
+            return Evidence(
+                "cells",
+                sizes[levels],
+                own_tests,
+                Dependence(covariance[levels, levels], pairs.first, pairs.second),
+                meandiff=Scaled(*(column[rows] for column in scaled)),
+            )
+
+        return slices.each(in_slice)
+
+    def term_of_two(self, slices: Slices) -> int | None:
+        """The place among the printed terms of the one comparison, if it is among them."""
+        terms = [list(term) for term in self.crossing.terms]
+        is_single = slices.count == 1 and len(slices.levels) == 2
+        return terms.index(slices.term) if is_single and slices.term in terms else None
+
+    def level_sizes(self, slices: Slices) -> IntArray:
+        """The subjects at each level of the term, one slice after another."""
+        codes = slices.row_of_cell[self.cells.codes]
+        return self.subjects_in(codes) if self.design.blocks else np.bincount(codes)
 
 
 def term_contrasts(design: Design, crossing: Crossing) -> list[FloatArray]:
@@ -277,18 +327,3 @@ def term_contrasts(design: Design, crossing: Crossing) -> list[FloatArray]:
         term_contrast(shape_of(design.factors), term, outer=crossing.outer_of(k))
         for k, term in enumerate(crossing.terms)
     ]
-
-
-def _split_at_colons(term: str, names: Sequence[str]) -> list[str] | None:
-    """The factors that a text joins by colons, which their own names may hold too; or None."""
-    colons = [position for position, character in enumerate(term) if character == ":"]
-    for end in [len(term), *colons]:
-        part = term[:end]
-        bare = part.strip().removeprefix("C(").removesuffix(")")
-        name = next((name for name in (part, part.strip(), bare) if name in names), None)
-        if name is None:
-            continue
-        rest = _split_at_colons(term[end + 1 :], names) if end < len(term) else []
-        if rest is not None:
-            return [name, *rest]
-    return None

@@ -14,7 +14,8 @@ import pandas as pd
 
 from rankcov._core.matrices import inner_products
 from rankcov._core.multiplicity import t_quantile
-from rankcov._design.design import Variable
+from rankcov._design.design import Design, Variable
+from rankcov._estimates.descriptions import is_scale
 from rankcov._estimates.pairs import Pairs
 from rankcov._messages import warn
 from rankcov._options import USUAL_ALPHA, check_between, check_choice
@@ -42,15 +43,11 @@ _REMEDY = "Report prob, which depends only on the order of the values."
 
 @dataclass(frozen=True)
 class Wanted:
-    """The level of the limits, and whether to give shifts and standard errors.
-
-    Effects `for_report` travel without their warnings, so those that would mislead are left out.
-    """
+    """The level of the limits, and whether to give shifts and standard errors."""
 
     alpha: float = USUAL_ALPHA
     shift: bool = True
     se: bool = False
-    for_report: bool = False
 
     def __post_init__(self) -> None:
         check_between("alpha", self.alpha)
@@ -58,7 +55,7 @@ class Wanted:
 
 
 def shift_row(
-    limits_at: Callable[[float], tuple[Any, Any, Any]], df: float, wanted: Wanted
+    limits_at: Callable[[float], tuple[Any, Any, Any]], df: Any, wanted: Wanted
 ) -> list[Any]:
     """A shift, or an array of them, with limits and a standard error. That is ours, after Lehmann:
 
@@ -68,7 +65,8 @@ def shift_row(
     if not wanted.se:
         return [*row, np.full(np.shape(row[0]), np.nan)]
     _, lower, upper = row if wanted.alpha == USUAL_ALPHA else limits_at(USUAL_ALPHA)
-    return [*row, (upper - lower) / (2 * float(t_quantile(USUAL_ALPHA, df)))]
+    with np.errstate(invalid="ignore"):  # Both limits may be the same infinity.
+        return [*row, np.subtract(upper, lower) / (2 * t_quantile(USUAL_ALPHA, df))]
 
 
 def is_clipped(prob: FloatArray) -> BoolArray:
@@ -80,9 +78,6 @@ def effect_frame(
     pairs: Pairs, wanted: Wanted, *, prob: FloatArray, shift: FloatArray
 ) -> pd.DataFrame:
     """From each pair's (estimate, lower, upper, se). The win odds are prob / (1 - prob)."""
-    if wanted.for_report:
-        prob = np.where(is_clipped(prob)[:, None], np.nan, prob)
-        shift = np.where(np.isinf(shift[:, :1]), np.nan, shift)
     with np.errstate(divide="ignore"):
         win_odds = prob / (1 - prob)
     table = pairs.frame()
@@ -102,16 +97,22 @@ def shiftable_values(response: Variable) -> FloatArray | None:
     return response.numbers()
 
 
-def checked_shifts(
-    response: Variable,
-    values: FloatArray,
-    pairs: Pairs,
-    wanted: Wanted,
-    *,
-    prob: FloatArray,
-    shift: FloatArray,
-) -> FloatArray:
-    """The shifts, with warnings on any that come from ties or from a code."""
+def has_shifts(design: Design) -> bool:
+    """Whether comparisons give a shift. On a short scale that is mostly ties."""
+    response = design.measured
+    if response is None or response.kind != "number":
+        return False
+    return len(response.levels) > 2 and not is_scale(response)
+
+
+def values_to_shift(design: Design) -> FloatArray | None:
+    return shiftable_values(design.measured) if design.measured else None
+
+
+def warn_of_shifts(
+    response: Variable, values: FloatArray, pairs: Pairs, *, prob: FloatArray, shift: FloatArray
+) -> None:
+    """Warn of any shifts that come from ties or from a code."""
     lowest = float(response.levels[0])
     cautions = shift_cautions(
         response.name,
@@ -121,13 +122,7 @@ def checked_shifts(
         differs=(prob[:, 1] > 0.5) | (prob[:, 2] < 0.5),
         origin=lowest - values.min() if np.isfinite(lowest) else 0,
     )
-    if cautions and wanted.for_report:
-        warn(
-            f"Shifts are left out, as ties or a code in {response.name!r} would make them mislead."
-        )
-        return np.full(shift.shape, np.nan)
     warn(*cautions)
-    return shift
 
 
 def shift_cautions(

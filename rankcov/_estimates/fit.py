@@ -10,8 +10,12 @@ import pandas as pd
 from rankcov._core.partition import Partition
 from rankcov._core.score_test import ChiSquareTest
 from rankcov._design.design import Design, Variable
+from rankcov._estimates.all_rows import evidence_of_means
 from rankcov._estimates.effects import Wanted
+from rankcov._estimates.evidence import Evidence, Request
+from rankcov._estimates.pairs import Pairs, Slices
 from rankcov._estimates.scoring import cells_of
+from rankcov._messages import MAX_CHOICES, quote, some
 from rankcov._storage import Record
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
@@ -66,13 +70,19 @@ class Fit(Record):
     def others(self) -> list[Variable]:
         return [f for k, f in enumerate(self.design.factors) if k != self.group_position]
 
+    @property
+    def group_slices(self) -> Slices:
+        """The group's levels, in each cell of the others."""
+        factors, position = self.design.factors, self.group_position
+        return Slices(factors, [position], [k for k in range(len(factors)) if k != position])
+
     @cached_property
     def cells(self) -> Partition:
         return cells_of(self.design.factors, self.design.nobs)
 
     @property
     def effect_kind(self) -> EffectKind | None:
-        """Whether `effect_sizes` gives probabilities and shifts, or differences, or nothing."""
+        """Whether single groups have probabilities and shifts, or differences, or no effects."""
         return None
 
     @property
@@ -84,6 +94,19 @@ class Fit(Record):
     def note_on_t(self) -> str:
         """A footnote for tables whose t is not simply the estimate over its standard error."""
         return ""
+
+    def positions(self, term: str | None) -> list[int]:
+        """Where the factors of a term such as "a:b" stand in the design; all, for None."""
+        names = [factor.name for factor in self.design.factors]
+        parts = names if term is None else _split_at_colons(str(term), names)
+        if parts is None:
+            raise DataError(_not_a_factor(self.design, term))
+        return [position for position, name in enumerate(names) if name in parts]
+
+    def evidence(self, slices: Slices, pairs: Pairs, request: Request) -> list[Evidence]:
+        """For `compare`: the tests and effects of the pairs in each slice."""
+        request.needs_own_rows("This model ranks all groups together")
+        return [evidence_of_means(pairs, self.cells.sizes, *self.moments())]
 
     def pvalues(self) -> FloatArray:
         """Of the group, in each cell of the others."""
@@ -101,7 +124,7 @@ class Fit(Record):
         raise DataError("rerank=True is for fits of RankANCOVA. Leave it out.")
 
     def effect_sizes(self, control: Hashable | None, wanted: Wanted) -> pd.DataFrame:
-        """For the same pairs: an `effect_frame`, or for differences `meandiff lower upper`."""
+        """For the same pairs, an `effect_frame`. Pooling asks for it."""
         raise NotImplementedError
 
     def moments(self) -> Moments:
@@ -109,3 +132,33 @@ class Fit(Record):
             "pool() takes fits of RankANCOVA, of WeightedANCOVA with one factor, or of "
             "classical.conover_iman. For a design with visits, pool one visit at a time."
         )
+
+
+def _not_a_factor(design: Design, term: object) -> str:
+    factors = some((factor.name for factor in design.factors), MAX_CHOICES)
+    choices = f"one of the factors {factors}, or several joined by ':'"
+    choices = choices if len(design.factors) > 1 else f"its one factor, {factors}"
+    if str(term) in [other.name for other in (*design.covariates, *design.blocks)]:
+        return (
+            f"The model adjusts for {quote(term)}, and does not compare its levels. Give "
+            f"{choices}. To compare the levels of {quote(term)}, or within them, make it a factor "
+            "of RankFactorial."
+        )
+    is_level = any(str(term) in map(str, factor.levels) for factor in design.factors)
+    hint = " To compare groups with that level, give it as control=." if is_level else ""
+    return f"The term {quote(term)} is not in the model. Give {choices}.{hint}"
+
+
+def _split_at_colons(term: str, names: Sequence[str]) -> list[str] | None:
+    """The factors that a text joins by colons, which their own names may hold too; or None."""
+    colons = [position for position, character in enumerate(term) if character == ":"]
+    for end in [len(term), *colons]:
+        part = term[:end]
+        bare = part.strip().removeprefix("C(").removesuffix(")")
+        name = next((name for name in (part, part.strip(), bare) if name in names), None)
+        if name is None:
+            continue
+        rest = _split_at_colons(term[end + 1 :], names) if end < len(term) else []
+        if rest is not None:
+            return [name, *rest]
+    return None

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,6 +19,8 @@ from rankcov.exceptions import DataError
 
 MAX_PAIRS = 500_000
 
+_T = TypeVar("_T")
+
 
 @dataclass(frozen=True)
 class Pairs:
@@ -33,21 +35,27 @@ class Pairs:
         """All pairs of the factors' cells, or each cell against the control."""
         levels = cell_index(factors)
         size = len(levels)
-        total = size * (size - 1) // 2 if control is None else size - 1
+        total = count_pairs(size, control)
         if total > MAX_PAIRS:
             raise DataError(
                 f"{size:,} groups make {total:,} pairwise comparisons; the limit is {MAX_PAIRS:,}. "
                 "Compare them with one control=, or merge groups."
             )
-        if control is None:
-            first, second = np.triu_indices(size, k=1)
-            return cls(levels, first, second)
-        position = position_of(control, levels.tolist())
-        if position is None:
+        position = None if control is None else position_of(control, levels.tolist())
+        if control is not None and position is None:
             raise DataError(
                 f"The control {quote(control)} is not among the groups. "
                 f"Choose one of {some(levels, most=MAX_CHOICES)}."
             )
+        return cls.against(levels, position)
+
+    @classmethod
+    def against(cls, levels: "pd.Index[Any]", position: int | None) -> "Pairs":
+        """All pairs, or each level against the one at a position."""
+        size = len(levels)
+        if position is None:
+            first, second = np.triu_indices(size, k=1)
+            return cls(levels, first, second)
         return cls(levels, np.full(size - 1, position), np.delete(np.arange(size), position))
 
     def repeated(self, times: int) -> "Pairs":
@@ -89,6 +97,10 @@ class Pairs:
 
     def t_table(self, meandiff: FloatArray, se: FloatArray, df: Any) -> pd.DataFrame:
         return self.frame(meandiff=meandiff, **t_tests(meandiff, se, df))
+
+
+def count_pairs(n_levels: int, control: Hashable | None) -> int:
+    return n_levels * (n_levels - 1) // 2 if control is None else n_levels - 1
 
 
 def t_tests(estimate: FloatArray, se: FloatArray, df: Any) -> dict[str, Any]:
@@ -151,15 +163,19 @@ class Slices:
         rows = term_contrast(shape_of(self.term_factors), range(len(self.term)))
         return [rows @ block for block in np.split(self.margin, self.count)]
 
-    def stack(self, make: Callable[[int], pd.DataFrame]) -> pd.DataFrame:
-        """The tables that `make` gives for each slice in turn. Its warnings say which that was."""
-        tables = []
+    def each(self, make: Callable[[int], _T]) -> list[_T]:
+        """What `make` gives for each slice in turn. Its warnings say which that was."""
+        made = []
         for k in range(self.count):
             with collect_warnings() as cautions:
-                tables.append(make(k))
+                made.append(make(k))
             place = f"At {name_cells(self.by_factors, np.array([k]))}: " if self.by else ""
             warn(*(place + caution for caution in cautions))
-        return self.with_places(pd.concat(tables, ignore_index=True))
+        return made
+
+    def stack(self, make: Callable[[int], pd.DataFrame]) -> pd.DataFrame:
+        """The tables of `each` slice, one after another."""
+        return self.with_places(pd.concat(self.each(make), ignore_index=True))
 
     def with_places(self, table: pd.DataFrame) -> pd.DataFrame:
         """Pairs with equally many rows for each slice, after columns that name the slices.

@@ -102,7 +102,7 @@ def relabelling_test(
         raise _no_single_difference(null)
     plan = None if method == "monte_carlo" else plan_exact(null, _SECONDS[method])
     if plan is not None:
-        pvalue = exact_pvalue(null, plan, alternative, workers.progress)
+        pvalue = exact_pvalue(null, plan, null.observed(), alternative, workers.progress)
         n_counted = count_arrangements(null)
         draws = _draws_for_plot(null)
     elif method == "exact":

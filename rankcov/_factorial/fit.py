@@ -26,15 +26,17 @@ from rankcov._estimates.cautions import (
 )
 from rankcov._estimates.cells import CellFit, Limits, term_contrasts
 from rankcov._estimates.effects import Wanted
+from rankcov._estimates.evidence import Evidence, Request
+from rankcov._estimates.own_rows import Scoring, evidence_of_own_rows, with_estimates
 from rankcov._estimates.pair_effects import pair_effects
+from rankcov._estimates.pair_rows import PairRows
 from rankcov._estimates.pairs import Pairs, Slices
-from rankcov._estimates.scoring import layout_of
 from rankcov._factorial import small_samples
 from rankcov._factorial.effects import Effects
 from rankcov._factorial.inference import Inference
 from rankcov._messages import count, warn
 from rankcov._tolerances import EXACT_FIT, NEGLIGIBLE
-from rankcov._types import FloatArray
+from rankcov._types import FloatArray, IntArray
 from rankcov.exceptions import DataError
 
 
@@ -137,21 +139,61 @@ class FactorialFit(CellFit):
         self, slices: Slices, control: Hashable | None, wanted: Wanted
     ) -> pd.DataFrame:
         """Each slice is a rank ANCOVA with common slopes, and any other factors are its strata."""
-        slice_of_row = slices.row_of_cell[self.cells.codes] // len(slices.levels)
-        strata = tuple(self.design.factors[k] for k in slices.rest)
-        one_way = replace(self.design, factors=(combine(slices.term_factors),), blocks=strata)
         pairs = Pairs.of(slices.term_factors, control)
-        subject_codes = self.subjects.codes if self.crossing.replicated else None
+        parts = self._one_way_designs(slices)
 
         def in_slice(k: int) -> pd.DataFrame:
-            rows = np.flatnonzero(slice_of_row == k)
-            part = one_way.rows(rows)
-            subjects = None if subject_codes is None else subject_codes[rows]
-            return pair_effects(
-                part, layout_of(part), pairs, wanted, common_slope=True, subjects=subjects
-            )
+            design, subjects = parts[k]
+            return pair_effects(design, pairs, wanted, common_slope=True, subjects=subjects)
 
         return slices.stack(in_slice)
+
+    def _one_way_designs(self, slices: Slices) -> list[tuple[Design, IntArray | None]]:
+        """For each slice: its rows as one factor in strata, and any subjects of replicates."""
+        in_slices = Partition(
+            slices.row_of_cell[self.cells.codes] // len(slices.levels), slices.count
+        )
+        strata = tuple(self.design.factors[k] for k in slices.rest)
+        one_way = replace(self.design, factors=(combine(slices.term_factors),), blocks=strata)
+        subjects = self.subjects.codes if self.crossing.replicated else None
+        return [
+            (one_way.rows(rows), None if subjects is None else subjects[rows])
+            for rows in in_slices.members()
+        ]
+
+    def evidence_of_cells(self, slices: Slices, pairs: Pairs, request: Request) -> list[Evidence]:
+        """Quade's pairs, with common slopes. A hypothesis about effects is one about `prob`."""
+        studentised = self.of_effects or self.crossing.replicated
+        if studentised and request.exact:
+            raise DataError(
+                'Under hypothesis="effect", or with replicates, the rows cannot be relabelled. '
+                "Leave out exact=True."
+            )
+        rows = [PairRows(part, pairs, subjects) for part, subjects in self._one_way_designs(slices)]
+        n_groups = self.inference.effects.groups.count
+        if request.reranks(n_groups, lambda: np.concatenate([r.arrangements for r in rows])):
+            own = replace(request, equal_var=request.equal_var and not studentised)
+            return slices.each(lambda k: evidence_of_own_rows(rows[k], own, Scoring()))
+        differences = self.evidence_of_differences(slices, pairs, request)
+        return [with_estimates(*both, request) for both in zip(differences, rows, strict=True)]
+
+    def for_differences(self) -> "FactorialFit":
+        """Always on Fisher's scale."""
+        if self.small_sample:
+            return self
+        fit = replace(self, small_sample=True)
+        inference = Inference(self.inference.effects, self.of_effects, small_sample=True)
+        vars(fit)["inference"] = inference  # Fills the cache.
+        return fit
+
+    def term_pvalue(self, term: int) -> float:
+        """An infinite denominator df, which is too liberal, becomes that of `small_sample`."""
+        test = self.f_tests[term]
+        if np.isfinite(test.df_denom):
+            return test.pvalue
+        contrast = term_contrasts(self.design, self.crossing)[term]
+        df_denom = self.inference.df(self.inference.covariance.traces([contrast]))[0]
+        return FTest.of(test.fvalue, test.df_num, float(df_denom)).pvalue
 
 
 def fit_factorial(

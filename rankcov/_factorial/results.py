@@ -60,6 +60,8 @@ class RankFactorialResults(CellResults):
     ) -> pd.DataFrame:
         """How much higher group2 is than group1, such as at each visit.
 
+        For a report, use `compare`, whose p-values and intervals agree.
+
         Each pair's rows are ranked afresh and adjusted for the covariates, as in `RankANCOVA`.
         With replicates, subjects weigh equally, and the shift is that of their medians.
 

@@ -64,6 +64,9 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
         analysis = f"a {'repeated-measures' if any(self.fit.within) else kind} rank analysis"
         return f"{analysis} (with small-sample corrections)" if self.fit.small_sample else analysis
 
+    def pair_test(self) -> str:
+        return "a rank analysis of " + ("covariance" if self.design.covariates else "variance")
+
     def sentence(self) -> str:
         return self.anova_type_sentence()
 

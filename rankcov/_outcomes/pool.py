@@ -17,11 +17,12 @@ from rankcov._options import check_choice
 from rankcov._outcomes.pooled_fit import PooledFit, pool_fits
 from rankcov._outcomes.pooled_tables import PooledPresenter
 from rankcov._results.base import Results, annotated, fit_of, keeping_warnings, presenter_of
+from rankcov._results.comparisons import ComparableResults
 from rankcov.exceptions import DataError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class PooledResults(Results):
+class PooledResults(ComparableResults):
     """The read-only results of `pool`.
 
     The test is in `fvalue`, `df_num`, `df_denom` and `pvalue`. There are also `pairwise()`,
@@ -95,6 +96,8 @@ class PooledResults(Results):
     ) -> pd.DataFrame:
         """Each pair's difference, pooled by Rubin's rules.
 
+        For a report, use `compare`, whose p-values and intervals agree.
+
         Parameters
         ----------
         control : label, optional
@@ -133,6 +136,8 @@ class PooledResults(Results):
         self, *, control: Hashable | None = None, alpha: float = 0.05, se: bool = False
     ) -> pd.DataFrame:
         """The probability, pooled on the logit scale, and the shift.
+
+        For a report, use `compare`, whose p-values and intervals agree.
 
         Parameters
         ----------

@@ -14,9 +14,11 @@ from rankcov._core.pooling import Pooled, pool_scalars, pool_test
 from rankcov._core.score_test import ChiSquareTest
 from rankcov._design.design import Variable
 from rankcov._estimates.effects import Wanted, effect_frame
+from rankcov._estimates.evidence import Evidence, Request
 from rankcov._estimates.fit import EffectKind, Fit, Moments
-from rankcov._estimates.pairs import Pairs
+from rankcov._estimates.pairs import Pairs, Slices
 from rankcov._messages import collect_warnings, warn
+from rankcov._outcomes.pooled_evidence import pool_evidence
 from rankcov._results.base import Results, fit_of
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
@@ -86,6 +88,18 @@ class PooledFit(Fit):
             shift=np.column_stack([*with_limits(shift), shift.se]),
         )
         return table.assign(fmi=logit.fmi, hl_shift_fmi=shift.fmi)
+
+    def evidence(self, slices: Slices, pairs: Pairs, request: Request) -> list[Evidence]:
+        """The first fit decides whether pairs are ranked afresh. Each warning is raised once."""
+        if request.exact:
+            raise DataError("Exact p-values cannot be pooled. Leave out exact=True.")
+        first, *others = self.fits
+        with collect_warnings() as cautions:
+            each = first.evidence(slices, pairs, replace(request, exact=False))
+            alike = replace(request, exact=False, rerank=each[0].meandiff is None)
+            each += [fit.evidence(slices, pairs, alike)[0] for fit in others]
+        warn(*dict.fromkeys(cautions))
+        return [pool_evidence(each)]
 
     def stacked_response(self) -> Variable:
         """The responses of all imputations, one after another."""

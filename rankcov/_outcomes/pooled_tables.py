@@ -1,5 +1,7 @@
 """The summary and the prose of pooled fits."""
 
+from typing import TYPE_CHECKING
+
 import numpy as np
 
 from rankcov import _formats as formats
@@ -18,10 +20,13 @@ from rankcov._reports.phrases import (
     typical_values,
     within_strata,
 )
-from rankcov._reports.presenter import Page, Presenter, Wording
+from rankcov._reports.presenter import Marks, Page, Presenter, Wording
 from rankcov._reports.sources import Citations
 from rankcov._reports.style import Labels, Style
 from rankcov._results.base import presenter_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 class PooledPresenter(Presenter[PooledFit]):
@@ -63,7 +68,25 @@ class PooledPresenter(Presenter[PooledFit]):
         return Page(tables, notes=["The result is only as good as the imputation model."])
 
     def analysis(self) -> str:
-        return f"{self.single.analysis()}, pooled over {len(self.fit.members)} imputations"
+        return self.model_name() + self.pooling
+
+    def model_name(self) -> str:
+        return self.single.analysis()
+
+    @property
+    def pooling(self) -> str:
+        return f", pooled over {len(self.fit.members)} imputations"
+
+    @property
+    def mean_name(self) -> str:
+        return self.single.mean_name
+
+    @property
+    def plot_remark(self) -> str:
+        return f"The data are those of the first imputation. {super().plot_remark}".strip()
+
+    def draw_composite(self, ax: "Axes", marks: Marks | None) -> str:
+        return self.single.draw_composite(ax, marks)
 
     def findings(self) -> list[str]:
         return [finding(self.fit.f_test)]

@@ -17,7 +17,7 @@ from rankcov._estimates.descriptions import is_binary, quartiles, shares
 from rankcov._estimates.effects import Wanted
 from rankcov._estimates.pair_effects import pair_effects
 from rankcov._estimates.pairs import Pairs
-from rankcov._estimates.scoring import cells_of, layout_of
+from rankcov._estimates.scoring import cells_of
 from rankcov._messages import collect_warnings
 from rankcov._options import USUAL_ALPHA
 from rankcov._types import BoolArray
@@ -68,7 +68,7 @@ def _probability(design: Design) -> list[float]:
     pairs = Pairs.of(design.factors, None)
     with collect_warnings():  # The screen has its own, one for all outcomes.
         wanted = Wanted(shift=False)
-        table = pair_effects(design, layout_of(design), pairs, wanted, common_slope=True)
+        table = pair_effects(design, pairs, wanted, common_slope=True)
     return list(table[_PROBABILITY].to_numpy()[0])
 
 
@@ -79,4 +79,4 @@ def _weighted_probability(design: Design) -> list[float]:
     )
     rows = np.concatenate(weighed.cells.members())
     pair = WeightedPair(weighed.cells.sizes[0], weighed.columns[:, rows], weighed.weights[rows])
-    return list(pair.probability(design.response.codes[rows], USUAL_ALPHA)[:3])
+    return list(pair.probability(design.response.codes[rows]).logit_row(USUAL_ALPHA)[:3])

@@ -15,6 +15,7 @@ from rankcov._reports.outcome_table import outcome_table
 from rankcov._reports.presenter import Presenter
 from rankcov._reports.style import Labels, Style, check_labels, name_label
 from rankcov._results.base import Results, presenter_of
+from rankcov._results.comparisons import Comparisons, with_labels
 from rankcov.exceptions import DataError
 
 if TYPE_CHECKING:
@@ -26,10 +27,10 @@ def table(
 ) -> Summary:
     """Make the table of a paper, with footnotes on the method and any warnings.
 
-    For results it has a row for each outcome: n, the median [Q1, Q3] of each group, the effect
-    against the first group with its 95% limits, and p. With several factors, the first between
-    factor gives the groups, and there is a row for each visit or level of the others. Many groups
-    go down the table instead.
+    For results it has a row for each outcome: n, the median [Q1, Q3] of each group, and the
+    effect, limits and p that `compare()` gives against the first group. With several factors, the
+    first between factor gives the groups, and there is a row for each visit or level of the others.
+    Three or more groups go down the table instead.
 
     Parameters
     ----------
@@ -63,6 +64,8 @@ def table(
 
     labels, style = check_labels(labels), Style(digits)
     title = None if title is None else str(title)
+    if isinstance(source, Comparisons):
+        return with_labels(source, labels).table(digits, title)
     if isinstance(source, pd.Series):
         source = source.to_frame()
     if isinstance(source, pd.DataFrame):

@@ -1,34 +1,52 @@
-"""Which groups a report compares, and how their effects read."""
+"""One outcome's comparisons as they are printed: the names of its rows, and its effects as text."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
-import pandas as pd
+import numpy as np
 
 from rankcov import _formats as formats
-from rankcov._design.cells import cell_index, count_cells
-from rankcov._design.design import Variable
-from rankcov._estimates.descriptions import is_scale
-from rankcov._estimates.effects import Wanted
+from rankcov._design.cells import cell_index
+from rankcov._design.design import Design, Variable
+from rankcov._estimates.compared import (
+    MAX_COMPARISONS,
+    Compared,
+    Stated,
+    choose_control,
+    compare_fits,
+)
+from rankcov._estimates.evidence import Request
 from rankcov._estimates.fit import Fit
+from rankcov._estimates.pairs import Pairs, Slices, count_pairs
+from rankcov._estimates.resampling import Resampled
 from rankcov._estimates.scoring import cells_of
 from rankcov._reports.phrases import name_level
 from rankcov._reports.presenter import Presenter
 from rankcov._reports.style import Style
-from rankcov._types import FloatArray
+from rankcov._types import FloatArray, IntArray
+from rankcov.exceptions import DataError
 
 PROBABILITY = "Probability higher"
 SHIFT = "Shift"
+WIN_RATIO = "Win ratio"
 DIFFERENCE = "Difference in relative effect"
 
-# With more groups, reports compare each with the first and not all pairs.
+NULL_VALUES = {"win_ratio": 1.0, "prob": 0.5, "hl_shift": 0.0, "meandiff": 0.0}
+
+# With more groups, a model's own tables and plots of wins leave out pairs.
 MAX_GROUPS_FOR_ALL_PAIRS = 4
+# With more rows, a summary or a fit's forest plot shows only those against the first group.
+_MAX_HEADLINE_ROWS = 28
+# With more pairs in a slice, a report that was given no control takes the first group.
+_MAX_UNASKED_PAIRS = 1_000
 
 
 class Groups(NamedTuple):
-    """The size and the typical value of each group, in one cell of the other factors after another.
+    """The size and the typical value of each group, in one slice after another.
 
-    `places` names those cells, and is [""] if there are no other factors.
+    `places` names the slices, and is [""] if there is only one.
     """
 
     places: list[str]
@@ -38,93 +56,197 @@ class Groups(NamedTuple):
     typical: list[str]
 
 
-def describe_groups(presenter: Presenter[Any], style: Style) -> Groups:
-    group, others = presenter.fit.group, presenter.fit.others
-    cells = cells_of([*others, group], presenter.design.nobs)
+def describe_groups(presenter: Presenter[Any], slices: Slices, style: Style) -> Groups:
+    cells = cells_of([*slices.by_factors, *slices.term_factors], presenter.design.nobs)
     heading, typical = presenter.typical(cells, style)
-    places = [_name_place(others, cell) for cell in cell_index(others)] if others else [""]
-    names = [name_level(group, level) for level in group.levels]
-    return Groups(places, names, cells.sizes.tolist(), heading, typical)
+    return Groups(_places(slices), _names(slices), cells.sizes.tolist(), heading, typical)
 
 
-def _name_place(factors: list[Variable], cell: Any) -> str:
+def _places(slices: Slices) -> list[str]:
+    by = slices.by_factors
+    return [_name_place(by, cell) for cell in cell_index(by)] if by else [""]
+
+
+def _names(slices: Slices) -> list[str]:
+    factors = slices.term_factors
+    if len(factors) == 1:
+        return [name_level(factors[0], level) for level in slices.levels]
+    return ["/".join(map(name_level, factors, cell)) for cell in slices.levels]
+
+
+def _name_place(factors: Sequence[Variable], cell: Any) -> str:
     """As in "Week 4" or "sex male": a word alone could be taken for one of the groups."""
-    levels = cell if isinstance(cell, tuple) else [cell]
+    levels = cell if len(factors) > 1 else [cell]
     names = []
-    for factor, level in zip(factors, levels, strict=False):
+    for factor, level in zip(factors, levels, strict=True):
         text = name_level(factor, level)
         is_word = isinstance(level, str) and not any(map(str.isdigit, level))
         names.append(f"{factor.name} {text}" if is_word else text)
     return ", ".join(names)
 
 
-def name_comparisons(fit: Fit, table: pd.DataFrame) -> list[tuple[str, str, str]]:
-    """For each row of pairs: its place, group2 and group1."""
-    group, others = fit.group, fit.others
-    return [
-        (_name_place(others, row), name_level(group, row[-1]), name_level(group, row[-2]))
-        for row in table.iloc[:, : len(others) + 2].itertuples(index=False, name=None)
-    ]
+class Row(NamedTuple):
+    place: str
+    second: str
+    first: str
+
+    @property
+    def label(self) -> str:
+        """As in "week 4: drug vs placebo"."""
+        pair = f"{self.second} vs {self.first}"
+        return f"{self.place}: {pair}" if self.place else pair
 
 
-def comparison_labels(fit: Fit, table: pd.DataFrame) -> list[str]:
-    """As in "week 4: drug vs placebo"."""
-    return [
-        f"{place}: {second} vs {first}" if place else f"{second} vs {first}"
-        for place, second, first in name_comparisons(fit, table)
-    ]
+def name_rows(slices: Slices, pairs: Pairs) -> list[Row]:
+    names = _names(slices)
+    ends = list(zip(pairs.first, pairs.second, strict=True))
+    return [Row(place, names[j], names[i]) for place in _places(slices) for i, j in ends]
 
 
-def usual_control(group: Variable) -> Hashable | None:
-    first: Hashable = group.levels[0]
-    return first if len(group.levels) > MAX_GROUPS_FOR_ALL_PAIRS else None
+@dataclass(frozen=True)
+class Outcome:
+    """Comparisons, with the presenter that names their groups and the `name` of their response.
+
+    `stated` names a test that the user gave in place of the one comparison's own.
+    """
+
+    name: str
+    presenter: Presenter[Any]
+    compared: Compared
+    stated: str = ""
+
+    @property
+    def design(self) -> Design:
+        return self.presenter.design
+
+    @cached_property
+    def slices(self) -> Slices:
+        return self.compared.slices(self.design)
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        return self.compared.pairs(self.design)
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        return name_rows(self.slices, self.pairs)
+
+    @property
+    def term(self) -> str:
+        return ":".join(factor.name for factor in self.slices.term_factors)
+
+    @property
+    def is_printed_test(self) -> bool:
+        """Whether the one comparison has the p-value of the model's own test."""
+        if len(self.rows) > 1 or len(self.design.factors) > 1:
+            return False
+        return bool(np.isclose(self.compared.pvalues[0], self.presenter.fit.pvalues()[0], atol=0))
+
+    @property
+    def against_first(self) -> IntArray:
+        """The rows that compare a group with the first."""
+        return np.flatnonzero(np.tile(self.pairs.first == 0, self.slices.count))
+
+    @property
+    def headline(self) -> IntArray:
+        """The rows for a display that must stay short."""
+        is_short = len(self.rows) <= _MAX_HEADLINE_ROWS or self.compared.control is not None
+        return np.arange(len(self.rows)) if is_short else self.against_first
+
+    def heading(self, effect: str) -> str:
+        if effect == "meandiff" and self.compared.test == "means":
+            return f"Difference in {self.presenter.mean_name}"
+        names = {"win_ratio": WIN_RATIO, "prob": PROBABILITY, "hl_shift": SHIFT}
+        return names.get(effect, DIFFERENCE)
+
+    def effect_texts(self, effect: str, digits: int | None) -> list[list[str]]:
+        rows = self.compared.effects[effect]
+        if effect == "hl_shift":
+            return limit_texts(rows, digits, None)
+        return limit_texts(rows, None if self.compared.test == "means" else 2, NULL_VALUES[effect])
+
+    def effect_cells(self, digits: int | None) -> dict[str, list[str]]:
+        """By heading, each row's "estimate [lower, upper]"."""
+        return {
+            self.heading(effect): [as_cell(texts) for texts in self.effect_texts(effect, digits)]
+            for effect in self.compared.effects
+        }
+
+    def pvalue_cells(self) -> dict[str, list[str]]:
+        """By heading. The unadjusted p-values are shown only if the limits follow them."""
+        compared, columns = self.compared, {}
+        if not compared.is_simultaneous:
+            columns["p"] = compared.pvalues
+        if compared.is_adjusted:
+            columns["Adjusted p"] = compared.adjusted
+        return {
+            heading: [formats.pvalue(pvalue, compared.alpha) for pvalue in pvalues]
+            for heading, pvalues in columns.items()
+        }
+
+    def pvalue_text(self, row: int) -> str:
+        """As in "adjusted p = .031"."""
+        compared = self.compared
+        text = formats.apa_pvalue(compared.adjusted[row], compared.alpha)
+        return f"adjusted {text}" if compared.is_adjusted else text
+
+    def letters(self) -> list[str] | None:
+        """Those of three or more groups, if they have any."""
+        try:
+            return self.compared.letters(self.design) if len(self.pairs.levels) > 2 else None
+        except DataError:
+            return None
 
 
-def count_pairs(fit: Fit, control: Hashable | None) -> int:
-    size = len(fit.group.levels)
-    each = size * (size - 1) // 2 if control is None else size - 1
-    return each * count_cells(fit.others)
+def as_cell(texts: Sequence[str]) -> str:
+    if len(texts) == 3:
+        return "{} [{}, {}]".format(*texts)
+    return texts[0] if texts else "n/a"
 
 
-def usual_effects(fit: Fit, style: Style) -> Wanted:
-    """A shift on a short scale is mostly ties, so reports give only the probability there."""
-    response = fit.design.measured
-    if response is None:
-        return Wanted(style.alpha, shift=False, for_report=True)
-    is_measured = len(response.levels) > 2 and not is_scale(response)
-    has_units = fit.effect_kind == "probability" and response.kind == "number"
-    return Wanted(style.alpha, shift=has_units and is_measured, for_report=True)
+def limit_texts(rows: FloatArray, decimals: int | None, null: float | None) -> list[list[str]]:
+    """Each row's estimate and limits; fewer than three texts if some are missing.
+
+    A limit that excludes the `null` value, but rounds to it, is written as ">0.50" or "<0.50".
+    """
+    texts = formats.measurements(rows, decimals)
+    for (estimate, lower, upper), own in zip(rows, texts, strict=True):
+        if null is not None and null < lower < np.inf and float(own[1]) == null:
+            own[1] = f">{own[1]}"
+        if null is not None and null > upper > -np.inf and float(own[2]) == null:
+            own[2] = f"<{own[2]}"
+        del own[0 if np.isnan(estimate) else 1 if np.isnan(lower) else 3 :]
+    return texts
 
 
-def effect_triples(table: pd.DataFrame) -> dict[str, FloatArray]:
-    """By heading, each comparison's estimate and limits."""
-    if "prob" not in table:
-        return {DIFFERENCE: table[["meandiff", "lower", "upper"]].to_numpy()}
-    triples = {PROBABILITY: table[["prob", "prob_lower", "prob_upper"]].to_numpy()}
-    if table["hl_shift"].notna().any():
-        triples[SHIFT] = table[["hl_shift", "hl_shift_lower", "hl_shift_upper"]].to_numpy()
-    return triples
+def usual_control(fit: Fit) -> Hashable | None:
+    """As in `compare`, unless a report would wait on very many pairs."""
+    control = choose_control([fit.group], None)
+    is_many = count_pairs(len(fit.group.levels), control) > _MAX_UNASKED_PAIRS
+    return fit.group.levels[0] if is_many else control
 
 
-def effect_decimals(heading: str, style: Style) -> int | None:
-    return style.digits if heading == SHIFT else 2
+def usual_outcome(
+    presenter: Presenter[Any], request: Request, permutation: Resampled | None = None
+) -> Outcome | None:
+    """What `compare` gives by default, if it can. The user's own test of two groups stands in."""
+    fit = presenter.fit
+    control = usual_control(fit) if request.control is None else request.control
+    n_rows = count_pairs(len(fit.group.levels), control) * fit.group_slices.count
+    if not fit.effect_kind or n_rows > MAX_COMPARISONS:
+        return None
+    stated, name = None, ""
+    if n_rows == 1 and permutation is not None:
+        stated = Stated(permutation.pvalue, permutation.alternative == "two-sided")
+        name = permutation_name(permutation)
+    elif n_rows == 1 and presenter.chi_square:
+        stated, name = Stated(presenter.chi_square.pvalue, True), "the chi-square test"
+    (compared,) = compare_fits([fit], replace(request, control=control), stated)
+    return Outcome(presenter.design.response.name, presenter, compared, name)
 
 
-def effect_columns(table: pd.DataFrame, style: Style) -> dict[str, list[str]]:
-    """By heading, each comparison's "estimate [lower, upper]"."""
-    return {
-        heading: formats.with_limits(triples, effect_decimals(heading, style))
-        for heading, triples in effect_triples(table).items()
-    }
-
-
-def explain_effects(headings: list[str]) -> str:
-    """A footnote on the effects that a table shows."""
-    meanings = {
-        PROBABILITY: "the chance that a value from the first-named group exceeds one from the "
-        "second, with ties as halves; 0.5 is no difference",
-        SHIFT: "the Hodges-Lehmann difference, in the response's units",
-        DIFFERENCE: "how much more often the first-named group than the second exceeds a value "
-        "from all groups together; 0 is no difference",
-    }
-    return " ".join(f"{heading}: {meanings[heading]}." for heading in headings)
+def permutation_name(test: Resampled) -> str:
+    sided = "" if test.alternative == "two-sided" else "one-sided "
+    if test.exact:
+        return f"an exact {sided}permutation test"
+    return f"a {sided}permutation test with {test.n_resamples:,} draws"

@@ -15,8 +15,7 @@ from rankcov._design.levels import is_sorted_as_text, natural_order
 from rankcov._display import plots
 from rankcov._estimates.descriptions import is_scale, quartiles
 from rankcov._estimates.scoring import cells_of
-from rankcov._reports.phrases import covariate_names
-from rankcov._reports.presenter import Presenter
+from rankcov._reports.presenter import Marks, Presenter
 from rankcov._types import FloatArray
 
 if TYPE_CHECKING:
@@ -27,41 +26,88 @@ _MAX_POINTS = 4_000
 _ROOM = 0.8
 _SMALLEST_LABELLED_SHARE = 0.07
 _MAX_LABELLED_BARS = 16
-_MAX_TESTS_IN_SUBTITLE = 3
+# Characters of marks that fit across a plot; and the shares of its height for a line, and for all.
+_MARK_ROOM = 64
+_LINE_HEIGHT = 0.06
+_MOST_FOR_MARKS = 0.5
 
 
-def plot_data(presenter: Presenter[Any], ax: "Axes | None") -> "Axes":
-    """Stacked shares for a scale, medians over the visits of a repeated design, and else boxes."""
+def plot_data(
+    presenter: Presenter[Any],
+    ax: "Axes | None",
+    marks: Marks | None = None,
+    *,
+    annotate: bool = True,
+) -> "Axes":
+    """The response under the model's tests, or with the `marks` of comparisons."""
     ax = plots.axes(ax)
-    design, within = presenter.design, presenter.fit.within
-    factors = [_in_axis_order(factor) for factor in design.factors]
-    on_x = max(range(len(factors)), key=lambda k: (within[k], k))
-    x_factor = factors.pop(on_x)
-    cells = cells_of([*factors, x_factor], design.nobs)
-    response = design.response
-    remark = ""
-    if is_scale(response):
-        _draw_shares(ax, response, cells, [*factors, x_factor])
+    if presenter.design.parts:
+        remark = presenter.draw_composite(ax, marks)
     else:
-        response, unit = _as_plottable(ax, response)
-        draw = _draw_medians if any(within) else _draw_boxes
-        handles, remark = draw(ax, response, cells, n_places=len(x_factor.levels))
-        if factors:
-            title = ", ".join(factor.name for factor in factors)
-            plots.legend(ax, handles, list(cell_index(factors)), title=title)
-        plots.name_ticks(ax, "x", list(x_factor.levels))
-        ax.set_xlim(-0.5, len(x_factor.levels) - 0.5)
-        plots.name_axes(ax, x=x_factor.name, y=f"{response.name}{unit}")
-    if design.covariates:
-        names = covariate_names(design)
-        remark = f"The test adjusts for {names}; the plot is not adjusted. {remark}"
-    if remark:
-        plots.footnote(ax, remark.strip())
-    findings = presenter.findings()
-    if len(findings) > _MAX_TESTS_IN_SUBTITLE:
-        findings = [*findings[:_MAX_TESTS_IN_SUBTITLE], "The other terms are in summary()."]
-    plots.subtitle(ax, "\n".join(findings))
+        remark = _draw_response(ax, presenter, marks)
+    if annotate:
+        remarks = [marks.caption if marks else "", presenter.plot_remark, remark]
+        if any(remarks):
+            plots.footnote(ax, " ".join(filter(None, remarks)))
+        plots.subtitle(ax, marks.title if marks else presenter.plot_title())
     return ax
+
+
+def _draw_response(ax: "Axes", presenter: Presenter[Any], marks: Marks | None) -> str:
+    """Stacked shares for a scale, medians over the visits of a repeated design, and else boxes."""
+    design, within = presenter.design, presenter.fit.within
+    shown = [*marks.slices.term, *marks.slices.by] if marks else range(len(design.factors))
+    on_x = max(shown, key=lambda k: (within[k], list(shown).index(k)))
+    x_factor = _in_axis_order(design.factors[on_x])
+    factors = [_in_axis_order(design.factors[k]) for k in shown if k != on_x]
+    cells = cells_of([*factors, x_factor], design.nobs)
+    texts = [""] * cells.count
+    if marks:
+        levels = marks.slices.row_of_cell[presenter.fit.cells.codes[cells.firsts]]
+        texts = [marks.of_levels[level] for level in levels]
+    if is_scale(design.response):
+        _draw_shares(ax, design.response, cells, [*factors, x_factor], texts)
+        return ""
+    response, unit = _as_plottable(ax, design.response)
+    n_places = len(x_factor.levels)
+    draw = _draw_medians if within[on_x] else _draw_boxes
+    handles, remark = draw(ax, response, cells, n_places=n_places)
+    if any(texts):
+        _draw_marks(ax, texts, n_places, beside=not within[on_x])
+    if factors:
+        title = ", ".join(factor.name for factor in factors)
+        plots.legend(ax, handles, list(cell_index(factors)), title=title)
+    plots.name_ticks(ax, "x", list(x_factor.levels))
+    ax.set_xlim(-0.5, n_places - 0.5)
+    plots.name_axes(ax, x=x_factor.name, y=f"{response.name}{unit}")
+    return remark
+
+
+def _draw_marks(ax: "Axes", texts: Sequence[str], n_places: int, *, beside: bool) -> None:
+    """Above the data. If the series cannot have them `beside` each other, each gets a line."""
+    by_series = np.reshape(texts, (-1, n_places))
+    n_series, longest = len(by_series), max(map(len, texts))
+    beside = beside and longest * len(texts) <= _MARK_ROOM
+    is_upright = beside or longest * n_places <= _MARK_ROOM
+    places = _places(n_series, n_places, _ROOM if beside else 0).reshape(by_series.shape)
+    marked = np.flatnonzero((by_series != "").any(axis=1))
+    n_lines = 1 if beside else len(marked)
+    height = _LINE_HEIGHT * (1 if is_upright else 0.45 * longest)
+    height = min(height, _MOST_FOR_MARKS / n_lines)
+    bottom, top = ax.get_ylim()
+    ax.set_ylim(bottom, bottom + (top - bottom) / (1 - n_lines * height))
+    for line, series in enumerate(marked):
+        for place, text in zip(places[series], by_series[series], strict=True):
+            ax.annotate(
+                str(text),
+                (place, 0.99 - (0 if beside else line) * height),
+                xycoords=("data", "axes fraction"),
+                ha="center",
+                va="top",
+                rotation=0 if is_upright else 90,
+                fontsize="medium" if beside else "small",
+                color="black" if n_series == 1 else plots.styles(n_series)[series][0],
+            )
 
 
 def axis_order(factor: Variable) -> list[int]:
@@ -156,7 +202,11 @@ def _draw_medians(
 
 
 def _draw_shares(
-    ax: "Axes", response: Variable, cells: Partition, factors: Sequence[Variable]
+    ax: "Axes",
+    response: Variable,
+    cells: Partition,
+    factors: Sequence[Variable],
+    marks: Sequence[str],
 ) -> None:
     from matplotlib import colormaps
 
@@ -177,8 +227,8 @@ def _draw_shares(
             ink = "white" if depth > 0.55 else "black"
             ax.bar_label(bars, texts, label_type="center", color=ink, fontsize="small")
     labels = [
-        f"{formats.label(cell)} (n = {size:,})"
-        for cell, size in zip(cell_index(factors), cells.sizes, strict=True)
+        f"{formats.label(cell)} (n = {size:,}){f': {mark}' if mark else ''}"
+        for cell, size, mark in zip(cell_index(factors), cells.sizes, marks, strict=True)
     ]
     plots.name_ticks(ax, "y", labels)
     ax.set(xlim=(0, 100), ylim=(cells.count - 0.5, -0.5))

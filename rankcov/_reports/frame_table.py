@@ -9,7 +9,8 @@ import pandas as pd
 from rankcov import _formats as formats
 from rankcov._display.table import Table
 from rankcov._messages import join
-from rankcov._reports.comparisons import PROBABILITY, SHIFT, explain_effects
+from rankcov._reports.comparison_words import ADJUSTMENTS, OTHER_ROWS, explain_effects
+from rankcov._reports.comparisons import NULL_VALUES, PROBABILITY, SHIFT, as_cell, limit_texts
 from rankcov._reports.style import Labels, Style, level_label, name_label, term_label
 
 _HEADINGS = {
@@ -27,6 +28,7 @@ _HEADINGS = {
     "sum_sq": "Sum of squares",
     "mean_sq": "Mean square",
     "meandiff": "Difference",
+    "outcome": "Outcome",
     "se": "SE",
     "sd": "SD",
     "prob": PROBABILITY,
@@ -49,16 +51,6 @@ _DEGREES = ("df", "df_num", "df_denom", "wts_df")
 _TWO_DECIMALS = {"vr", "fvalue", "ats", "wts", "t", "prob", "win_odds", "before", "after"}
 _TWO_DECIMALS |= {"net_benefit", "win_ratio", "fmi", "hl_shift_fmi"}
 _ESTIMATES = ("effect", "estimate", "meandiff")
-_ADJUSTMENTS = {
-    "holm": "Holm's method",
-    "bonferroni": "Bonferroni's method",
-    "hommel": "Hommel's method",
-    "sidak": "Sidak's method",
-    "tukey": "Tukey's method",
-    "dunnett": "Dunnett's method",
-    "max-t": "the max-t method",
-    "fdr_bh": "Benjamini and Hochberg's false discovery rate",
-}
 
 
 def frame_table(
@@ -69,10 +61,12 @@ def frame_table(
     text = list(_index_columns(frame, labels))
     remaining = [(name, frame.iloc[:, k]) for k, name in enumerate(frame.columns)]
     names = list(frame.columns)
+    pairs = []
     if "group1" in names and "group2" in names:
         start = names.index("group1")
         text += [_text_column(name, values, labels) for name, values in remaining[:start]]
-        text.append(("Comparison", _comparisons(frame, labels, places=names[:start])))
+        pairs = _comparisons(frame, labels, places=names[:start])
+        text.append(("Comparison", [" vs ".join(pair) for pair in pairs]))
         remaining = [(n, v) for n, v in remaining[start:] if n not in ("group1", "group2")]
 
     limits = _limits(frame) if frame.columns.is_unique else {}
@@ -87,6 +81,8 @@ def frame_table(
             numbers.append((name, values.tolist()))
         elif pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
             numbers.append((_heading(name, labels), _numbers(name, values, style)))
+        elif name == "exact" and "simultaneous" in frame.attrs:
+            numbers.append(("Exact", ["yes" if value else "no" for value in values]))
         elif values.dtype.kind in "mM":
             numbers.append(_text_column(name, values, labels))
         else:
@@ -96,7 +92,7 @@ def frame_table(
     if title is None and "group" in frame.attrs:
         title = f"Outcomes by {name_label(labels, frame.attrs['group'])}"
     title = frame.attrs.get("title", "") if title is None else title
-    return Table(title, header, rows, labels=len(text)), _footnotes(frame, labels)
+    return Table(title, header, rows, labels=len(text)), _footnotes(frame, labels, pairs)
 
 
 def _with_printed_medians(frame: pd.DataFrame, labels: Labels, style: Style) -> pd.DataFrame:
@@ -142,8 +138,10 @@ def _index_columns(frame: pd.DataFrame, labels: Labels) -> Iterator[tuple[str, l
             yield _text_column(name, values, labels)
 
 
-def _comparisons(frame: pd.DataFrame, labels: Labels, places: Sequence[Any]) -> list[str]:
-    """As in "drug vs placebo". A frame names its `term` wherever factors share a level."""
+def _comparisons(
+    frame: pd.DataFrame, labels: Labels, places: Sequence[Any]
+) -> list[tuple[str, str]]:
+    """Each row's group2 and group1. A frame names its `term` wherever factors share a level."""
     factors = [name for name in frame.attrs.get("factors", ()) if name not in places]
     term = frame.attrs.get("term")
 
@@ -156,7 +154,7 @@ def _comparisons(frame: pd.DataFrame, labels: Labels, places: Sequence[Any]) -> 
         return formats.label(tuple(level_label(labels, factor, part) for factor, part in parts))
 
     pairs = zip(frame["group1"], frame["group2"], strict=True)
-    return [f"{label(second)} vs {label(first)}" for first, second in pairs]
+    return [(label(second), label(first)) for first, second in pairs]
 
 
 def _group_label(labels: Labels, factors: Sequence[str], level: Any) -> str:
@@ -212,6 +210,10 @@ def _estimate_column(
         kind = formats.confidence(frame.attrs["alpha"])
     rows = frame[[name, *limits]].itertuples(index=False, name=None)
     cells = formats.with_limits(rows, _decimals(name, style), missing="")
+    if "simultaneous" in frame.attrs and name != "hl_shift":  # Limits that follow their tests.
+        values = frame[[name, *limits]].to_numpy(float)
+        texts = limit_texts(values, _decimals(name, style), NULL_VALUES.get(name))
+        cells = [as_cell(own) if own else "" for own in texts]
     return f"{_heading(name, labels)} [{kind}]", cells
 
 
@@ -233,8 +235,9 @@ def _numbers(name: Any, values: "pd.Series[Any]", style: Style) -> list[str]:
     return ["" if is_missing else next(cells) for is_missing in values.isna()]
 
 
-def _footnotes(frame: pd.DataFrame, labels: Labels) -> list[str]:
+def _footnotes(frame: pd.DataFrame, labels: Labels, pairs: Sequence[tuple[str, str]]) -> list[str]:
     notes = []
+    second, first = pairs[0] if pairs else ("group2", "group1")
     attrs = frame.attrs
     if "model" in attrs and "group" in attrs:
         kind = "weighted rank" if attrs["model"] == "weighted" else "rank"
@@ -249,8 +252,11 @@ def _footnotes(frame: pd.DataFrame, labels: Labels) -> list[str]:
         if attrs.get("shares") and "printed" in attrs:
             notes.append("For an outcome with two values, the share with the higher is shown.")
     effects = [_HEADINGS[name] for name in ("prob", "hl_shift") if name in frame]
-    if "win_ratio" in frame:
-        notes.append("Wins are those of the first-named group. Covariates are not adjusted for.")
+    likewise = OTHER_ROWS if len(set(pairs)) > 1 else ""
+    if "win_ratio" in frame and "simultaneous" in attrs:
+        effects.append(_HEADINGS["win_ratio"])
+    elif "win_ratio" in frame:
+        notes.append(f"Wins are those of {second}.{likewise} Covariates are not adjusted for.")
         if attrs.get("strata"):
             notes.append(
                 f"Pairs are formed within strata of {term_label(labels, attrs['strata'])}. The "
@@ -259,9 +265,10 @@ def _footnotes(frame: pd.DataFrame, labels: Labels) -> list[str]:
     if "note" in attrs:
         notes.append(attrs["note"])
     if effects:
-        notes.append(explain_effects(effects))
+        notes.append(explain_effects(effects, second, first) + likewise)
     if "pvalue_adj" in frame and attrs.get("adjust"):
-        method = _ADJUSTMENTS.get(attrs["adjust"], f"the method {attrs['adjust']}")
-        joint = " The intervals hold for all rows at once." if attrs["adjust"] == "max-t" else ""
-        notes.append(f"Adjusted p: by {method}.{joint if 'lower' in frame else ''}")
+        method = ADJUSTMENTS.get(attrs["adjust"], f"the method {attrs['adjust']}")
+        is_joint = attrs.get("simultaneous", attrs["adjust"] == "max-t" and "lower" in frame)
+        joint = " The intervals are simultaneous." if is_joint else ""
+        notes.append(f"Adjusted p: by {method}.{joint}")
     return notes + [f"Warning: {caution}" for caution in attrs.get("warnings", ())]

@@ -6,33 +6,36 @@ from typing import Any
 
 from rankcov import _formats as formats
 from rankcov._display.table import Table
+from rankcov._estimates.evidence import Request
 from rankcov._messages import collect_warnings, join, some
+from rankcov._reports import comparison_words as words
 from rankcov._reports import comparisons
 from rankcov._reports.phrases import covariate_names, within_strata
 from rankcov._reports.presenter import Presenter
 from rankcov._reports.style import Style
 from rankcov.exceptions import DataError
 
-# With more groups than this, they go down the table and not across it.
-_MAX_GROUPS_ACROSS = 3
-
 
 @dataclass(frozen=True)
 class _Outcome:
-    """`effects` has, by heading, each later group against the first, one place after another."""
+    """`columns` has, by heading, each later group against the first, one place after another.
+
+    `pvalues` has the model's test of all groups in each place, unless a comparison is that test.
+    """
 
     name: str
     groups: comparisons.Groups
-    effects: dict[str, list[str]]
+    compared: comparisons.Outcome | None
+    effects: list[str]
+    columns: dict[str, list[str]]
     pvalues: list[str]
-    method: str
-    tests: str
+    notes: list[str]
     cautions: list[str]
 
-    def effect(self, heading: str, place: int, group: int) -> str:
-        if heading not in self.effects or group == 0:
+    def cell(self, heading: str, place: int, group: int) -> str:
+        if heading not in self.columns or group == 0:
             return ""
-        return self.effects[heading][place * (len(self.groups.names) - 1) + group - 1]
+        return self.columns[heading][place * (len(self.groups.names) - 1) + group - 1]
 
 
 def outcome_table(
@@ -43,17 +46,13 @@ def outcome_table(
     outcomes = [_measure(name, presenter, style) for name, presenter in named]
     headings = list(dict.fromkeys(heading for outcome in outcomes for heading in outcome.effects))
     group = named[0][1].fit.group
-    # One outcome has room to show each group in a row of its own, with all of its effects.
-    is_single = len(outcomes) == 1 and len(outcomes[0].groups.places) == 1
-    if len(group.levels) > (2 if is_single else _MAX_GROUPS_ACROSS):
+    if len(group.levels) > 2:
         header, rows, labels = _groups_down(outcomes, headings, group.name, style)
     else:
-        if len(group.levels) > 2:
-            headings = [heading for heading in headings if heading != comparisons.SHIFT]
         header, rows, labels = _groups_across(outcomes, headings, style)
     subject = f"Comparison of {outcomes[0].name}" if len(outcomes) == 1 else "Outcomes"
     title = f"{subject} by {group.name}" if title is None else title
-    return Table(title, header, rows, labels), _footnotes(outcomes, headings, style)
+    return Table(title, header, rows, labels), _footnotes(outcomes, headings)
 
 
 def _check_same_groups(named: Sequence[tuple[str, Presenter[Any]]]) -> None:
@@ -67,24 +66,35 @@ def _check_same_groups(named: Sequence[tuple[str, Presenter[Any]]]) -> None:
 
 
 def _measure(name: str, presenter: Presenter[Any], style: Style) -> _Outcome:
-    fit, effects = presenter.fit, {}
-    with collect_warnings() as cautions:
-        if fit.effect_kind:
-            table = fit.effect_sizes(fit.group.levels[0], comparisons.usual_effects(fit, style))
-            effects = comparisons.effect_columns(table, style)
-        pvalues = fit.pvalues()
-    method = presenter.analysis() + within_strata(fit)
-    if fit.design.covariates:
-        method += f", adjusted for {covariate_names(fit.design)}"
-    return _Outcome(
-        name=name,
-        groups=comparisons.describe_groups(presenter, style),
-        effects=effects,
-        pvalues=[formats.pvalue(pvalue) for pvalue in pvalues],
-        method=method,
-        tests="; ".join(presenter.findings()) if fit.others else "",
-        cautions=[*fit.all_cautions, *cautions],
-    )
+    fit = presenter.fit
+    compared = comparisons.usual_outcome(presenter, Request())
+    effects, columns, notes, pvalues = {}, {}, [], []
+    cautions = [*fit.all_cautions]
+    if compared:
+        effects = compared.effect_cells(style.digits)
+        (texts,) = compared.pvalue_cells().values()
+        columns = {
+            heading: [cells[k] for k in compared.against_first]
+            for heading, cells in {**effects, "p": texts}.items()
+        }
+        notes += words.method_notes(compared)
+        cautions += compared.compared.cautions
+    if compared and len(fit.group.levels) == 2:
+        pvalues = columns["p"]
+    else:
+        with collect_warnings() as later_cautions:
+            pvalues = [formats.pvalue(pvalue) for pvalue in fit.pvalues()]
+        cautions += later_cautions
+        method = presenter.analysis() + within_strata(fit)
+        if fit.design.covariates:
+            method += f", adjusted for {covariate_names(fit.design)}"
+        which = "overall p-value" if compared else "p-value"
+        together = ", and is for all the groups together" if len(fit.group.levels) > 2 else ""
+        notes.append(f"The {which} is from {method}{together}.")
+    if fit.others:
+        notes.append(f"Over all rows, {'; '.join(presenter.findings())}.")
+    groups = comparisons.describe_groups(presenter, fit.group_slices, style)
+    return _Outcome(name, groups, compared, list(effects), columns, pvalues, notes, cautions)
 
 
 def _row_label(outcome: _Outcome, place: str, outcomes: Sequence[_Outcome]) -> str:
@@ -100,23 +110,19 @@ def _first_heading(outcomes: Sequence[_Outcome]) -> str:
 def _groups_across(
     outcomes: Sequence[_Outcome], headings: Sequence[str], style: Style
 ) -> tuple[list[str], list[list[str]], int]:
-    names = outcomes[0].groups.names
-    size = len(names)
-    effects = [(heading, group) for heading in headings for group in range(1, size)]
     limits = f"[{formats.confidence(style.alpha)}]"
-    header = [_first_heading(outcomes), "n", *names]
-    for heading, group in effects:
-        header.append(f"{heading}, {names[group]}" if size > 2 else f"{heading} {limits}")
+    header = [_first_heading(outcomes), "n", *outcomes[0].groups.names]
+    header += [f"{heading} {limits}" for heading in headings]
     rows = []
     for outcome in outcomes:
         for k, place in enumerate(outcome.groups.places):
-            cells = slice(k * size, (k + 1) * size)
+            cells = slice(2 * k, 2 * k + 2)
             rows.append(
                 [
                     _row_label(outcome, place, outcomes),
                     "/".join(formats.counts(outcome.groups.sizes[cells])),
                     *outcome.groups.typical[cells],
-                    *(outcome.effect(heading, k, group) for heading, group in effects),
+                    *(outcome.cell(heading, k, 1) for heading in headings),
                     outcome.pvalues[k],
                 ]
             )
@@ -130,7 +136,9 @@ def _groups_down(
     limits = f"[{formats.confidence(style.alpha)}]"
     header = [_first_heading(outcomes), factor, "n"]
     header += [measures.pop() if len(measures) == 1 else "Value"]
-    header += [*(f"{heading} {limits}" for heading in headings), "p"]
+    header += [f"{heading} {limits}" for heading in headings]
+    header += ["Adjusted p", "Overall p"] if headings else ["p"]
+    columns = [*headings, "p"] if headings else []
     rows = []
     for outcome in outcomes:
         groups = outcome.groups
@@ -142,7 +150,7 @@ def _groups_down(
                     groups.names[group],
                     f"{size:,}",
                     typical,
-                    *(outcome.effect(heading, k, group) for heading in headings),
+                    *(outcome.cell(heading, k, group) for heading in columns),
                     "" if group else outcome.pvalues[k],
                 ]
             )
@@ -151,31 +159,25 @@ def _groups_down(
     return header, rows, 2
 
 
-def _footnotes(outcomes: Sequence[_Outcome], headings: list[str], style: Style) -> list[str]:
+def _footnotes(outcomes: Sequence[_Outcome], headings: list[str]) -> list[str]:
     measures = [formats.uncapitalised(outcome.groups.heading) for outcome in outcomes]
-    methods = [outcome.method for outcome in outcomes]
-    names = outcomes[0].groups.names
+    groups, names = outcomes[0].groups.names, [outcome.name for outcome in outcomes]
     notes = [f"Values are the unadjusted {_by_outcome(measures, outcomes)}."]
-    if headings:
-        compared = names[1] if len(names) == 2 else "each group"
+    compared = [outcome.compared for outcome in outcomes if outcome.compared]
+    if compared:
+        second = groups[1] if len(groups) == 2 else "the group"
         notes.append(
-            f"Effects are of {compared} against {names[0]}, with {formats.confidence(style.alpha)}"
-            f"s. {comparisons.explain_effects(headings)}"
+            f"Effects are of {second if len(groups) == 2 else 'each group'} against {groups[0]}. "
+            + words.explain_effects(headings, second, groups[0])
         )
-        has_others = len(names) > 2 or outcomes[0].groups.places[0]
-        if has_others and comparisons.PROBABILITY in headings:
-            notes[-1] += " They are estimated pair by pair, and can disagree with p."
-    notes.append(f"The analysis is {_by_outcome(methods, outcomes)}.")
-    if len(names) > 2:
-        notes[-1] += " Each p-value is for all the groups together."
-    if sum(len(outcome.pvalues) for outcome in outcomes) > 1:
-        notes[-1] += " The p-values are not adjusted for their number."
-    for outcome in outcomes:
-        prefix = f"{outcome.name}: " if len(outcomes) > 1 else ""
-        if outcome.tests:
-            notes.append(f"{prefix}Over all rows, {outcome.tests}.")
-        notes += [f"Warning: {prefix}{caution}" for caution in dict.fromkeys(outcome.cautions)]
-    return notes
+    notes += words.by_outcome([outcome.notes for outcome in outcomes], names)
+    if compared and (adjustment := words.adjustment(compared)):
+        is_part = len(compared[0].against_first) < len(compared[0].rows)
+        notes.append(f"{adjustment} Those are all pairs of groups." if is_part else adjustment)
+    elif len(outcomes) > 1:
+        notes.append("The p-values are not adjusted for their number.")
+    cautions = words.by_outcome([outcome.cautions for outcome in outcomes], names)
+    return [*notes, *(f"Warning: {caution}" for caution in cautions)]
 
 
 def _by_outcome(texts: Sequence[str], outcomes: Sequence[_Outcome]) -> str:

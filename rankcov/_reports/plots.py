@@ -1,4 +1,4 @@
-"""The plots of estimates that models share: a forest, profiles, and a null distribution."""
+"""The plots of estimates that models share: effects, profiles, and a null distribution."""
 
 from collections.abc import Hashable
 from typing import TYPE_CHECKING, Any
@@ -9,52 +9,28 @@ from rankcov import _formats as formats
 from rankcov._design.cells import cell_index
 from rankcov._display import plots
 from rankcov._estimates.cells import CellFit
-from rankcov._estimates.effects import Wanted
+from rankcov._estimates.evidence import Request
 from rankcov._estimates.resampling import Histogram, Resampled
+from rankcov._messages import warn
 from rankcov._options import USUAL_ALPHA
-from rankcov._reports.comparisons import comparison_labels
+from rankcov._reports.comparisons import usual_outcome
 from rankcov._reports.data_plot import axis_order
+from rankcov._reports.forest import plot_forest
 from rankcov._reports.phrases import permutation_method
 from rankcov._reports.presenter import Presenter
+from rankcov.exceptions import DataError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-# With more groups, a forest plot compares each with the first and not all pairs.
-_MAX_GROUPS_FOR_ALL_PAIRS = 8
-# More rows leave no room for their numbers.
-_MAX_NUMBERED = 15
 
-
-def plot_forest(presenter: Presenter[Any], control: Hashable | None, ax: "Axes | None") -> "Axes":
-    """Each pair's probability, with its numbers above its interval."""
-    fit = presenter.fit
-    if control is None and len(fit.group.levels) > _MAX_GROUPS_FOR_ALL_PAIRS:
-        control = fit.group.levels[0]
-    table = fit.effect_sizes(control, Wanted(shift=False, for_report=True))
-    ax = plots.axes(ax)
-    values = table[["prob", "prob_lower", "prob_upper"]].to_numpy()
-    plots.intervals(ax, np.arange(len(table)), values, style=plots.styles(1)[0], side="y")
-    plots.reference_line(ax, "x", 0.5)
-    if len(table) <= _MAX_NUMBERED:
-        for row, text in enumerate(formats.with_limits(values, decimals=2)):
-            place = np.clip(np.nan_to_num(values[row, 0], nan=0.5), 0.15, 0.85)
-            ax.annotate(
-                text,
-                (place, row),
-                xytext=(0, 5),
-                textcoords="offset points",
-                ha="center",
-                fontsize="small",
-                bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
-                zorder=1,
-            )
-    plots.name_ticks(ax, "y", comparison_labels(fit, table))
-    ax.set(xlim=(-0.02, 1.02), ylim=(len(table) - 0.5, -0.7))
-    design = presenter.design
-    winner = presenter.wording.winner if design.parts else f"higher {design.response.name}"
-    plots.name_axes(ax, x=f"Probability of a {winner}, with 95% interval", y="")
-    return ax
+def plot_effects(presenter: Presenter[Any], control: Hashable | None, ax: "Axes | None") -> "Axes":
+    """The forest plot of what `compare` gives, or of as much of it as has room."""
+    outcome = usual_outcome(presenter, Request(control=control, shifts=False))
+    if outcome is None:
+        raise DataError("There are too many groups to compare. Merge some.")
+    warn(*outcome.compared.cautions)
+    return plot_forest([outcome], ax, rows=outcome.headline)
 
 
 def plot_profile(fit: CellFit, term: str | None, ax: "Axes | None") -> "Axes":

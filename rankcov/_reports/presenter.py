@@ -1,17 +1,30 @@
 """What a model must say of its fit, for the summary, the paragraphs and the tables to be made."""
 
 from dataclasses import dataclass, field, replace
-from typing import Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 from rankcov import _formats as formats
 from rankcov._core.partition import Partition
 from rankcov._core.score_test import ChiSquareTest
 from rankcov._display.table import Table
 from rankcov._estimates.fit import Fit
+from rankcov._estimates.pairs import Pairs, Slices
 from rankcov._estimates.resampling import Resampled
-from rankcov._reports.phrases import adjusted_for, factor_names, typical_values, within_strata
+from rankcov._reports.phrases import (
+    adjusted_for,
+    covariate_names,
+    factor_names,
+    typical_values,
+    within_strata,
+)
 from rankcov._reports.sources import Citations
 from rankcov._reports.style import Labels, Style, relabel
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# More findings would push a plot off its figure.
+_MAX_TESTS_IN_TITLE = 3
 
 FitT = TypeVar("FitT", bound=Fit)
 
@@ -23,6 +36,17 @@ class Wording(NamedTuple):
     higher: str = "higher"
     lower: str = "lower"
     winner: str = "higher value"
+
+
+class Marks(NamedTuple):
+    """Verdicts to draw over the data: a text for each level and each pair, slice after slice."""
+
+    slices: Slices
+    pairs: Pairs
+    of_levels: list[str]
+    of_pairs: list[str]
+    title: str
+    caption: str
 
 
 @dataclass
@@ -55,6 +79,24 @@ class Presenter(Generic[FitT]):
     def analysis(self) -> str:
         """The method's name, for the middle of a sentence: "a rank analysis of covariance"."""
         raise NotImplementedError
+
+    def model_name(self) -> str:
+        """The `analysis`, but for any `pooling`."""
+        return self.analysis()
+
+    @property
+    def pooling(self) -> str:
+        """A clause on imputations, to follow the name of a test."""
+        return ""
+
+    def pair_test(self) -> str:
+        """The test of two groups on their own rows, for the middle of a sentence."""
+        return self.model_name()
+
+    @property
+    def mean_name(self) -> str:
+        """What `meandiff` is a difference in, for a model of scores."""
+        return "mean rank"
 
     def findings(self) -> list[str]:
         """Each term's test, as in "F(2, 12) = 4.73, p = .031"."""
@@ -91,13 +133,30 @@ class Presenter(Generic[FitT]):
         """A heading, and what is typical of the response in each cell."""
         return typical_values(self.design.response, cells, digits=style.digits)
 
+    def plot_title(self) -> str:
+        findings = self.findings()
+        if len(findings) > _MAX_TESTS_IN_TITLE:
+            findings = [*findings[:_MAX_TESTS_IN_TITLE], "The other terms are in summary()."]
+        return "\n".join(findings)
+
+    @property
+    def plot_remark(self) -> str:
+        """What a plot of the data leaves out."""
+        if not self.design.covariates:
+            return ""
+        return f"The test adjusts for {covariate_names(self.design)}; the plot is not adjusted."
+
+    def draw_composite(self, ax: "Axes", marks: Marks | None) -> str:
+        """Draw the data of a Surv or a Hierarchy, and say what that shows."""
+        raise NotImplementedError
+
     def probability_method(self, cite: Citations) -> str:
         """How the probabilities were adjusted, to end the sentence that defines them."""
         adjusted = ", adjusted for the covariates" if self.design.covariates else ""
-        return f"{adjusted} {cite('kawaguchi')}, with limits on the logit scale"
+        return f"{adjusted} {cite('kawaguchi')}" if adjusted or self.fit.strata else ""
 
     def shift_method(self, cite: Citations) -> str:
         return (
             f"The shift in the response's units {cite('hodges_lehmann')} and its limits came "
-            "from inverting the pair's rank test."
+            "from inverting the rank test."
         )

@@ -1,47 +1,57 @@
 """The results paragraph and the methods paragraph."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from rankcov import _formats as formats
-from rankcov._design.cells import count_cells
 from rankcov._estimates.resampling import Resampled
 from rankcov._messages import count, join
-from rankcov._reports import comparisons
-from rankcov._reports.comparisons import DIFFERENCE, PROBABILITY, SHIFT, Groups
-from rankcov._reports.phrases import permutation_sentence
+from rankcov._reports import comparison_words as words
+from rankcov._reports.comparisons import Groups, Outcome, describe_groups, permutation_name
+from rankcov._reports.phrases import adjusted_for, factor_names, within_strata
 from rankcov._reports.presenter import Presenter
 from rankcov._reports.sources import Citations
 from rankcov._reports.style import Style
-from rankcov._types import FloatArray
 from rankcov._version import VERSION
 
 # Beyond these, a paragraph would be a table in words.
 _MAX_CELLS = 16
-_MAX_PAIRS = 12
-_EFFECT_NAMES = {
-    SHIFT: "shift",
-    DIFFERENCE: "difference in relative effect",
-}
+_MAX_SENTENCES = 6
 
 
-def results(presenter: Presenter[Any], permutation: Resampled | None) -> str:
-    style = Style()
-    sentences = []
-    if presenter.has_one_response and count_cells(presenter.design.factors) <= _MAX_CELLS:
-        sentences += _describe(presenter, comparisons.describe_groups(presenter, style))
-    sentences += [presenter.sentence(), *presenter.remarks()]
-    if permutation is not None:
-        sentences.append(permutation_sentence(permutation))
-    sentences += _compare(presenter, style, permutation)
-    if dropped := presenter.design.n_dropped:
-        total = dropped + presenter.design.nobs
+def results(
+    presenter: Presenter[Any], outcome: Outcome | None, permutation: Resampled | None = None
+) -> str:
+    """The groups, the test, and any comparisons."""
+    design, sentences = presenter.design, []
+    slices = outcome.slices if outcome else presenter.fit.group_slices
+    if presenter.has_one_response and slices.count * len(slices.levels) <= _MAX_CELLS:
+        sentences.append(_describe(presenter, describe_groups(presenter, slices, Style())))
+    sentences.append(_test_sentence(presenter, outcome, permutation))
+    if len(design.factors) == 1 or slices.term == presenter.fit.group_slices.term:
+        sentences += presenter.remarks()
+    if outcome:
+        sentences += _compare(outcome)
+        sentences.append(_other_question(outcome, permutation))
+    elif presenter.fit.effect_kind:
+        sentences.append("The groups are too many to compare here.")
+    if dropped := design.n_dropped:
+        total = dropped + design.nobs
         sentences.append(f"Missing values excluded {dropped:,} of {total:,} observations.")
-    return " ".join(sentences)
+    return " ".join(filter(None, sentences))
 
 
-def _describe(presenter: Presenter[Any], groups: Groups) -> list[str]:
+def results_of_all(outcomes: Sequence[Outcome]) -> str:
+    """A paragraph for each outcome, and then one on their number."""
+    paragraphs = [results(outcome.presenter, outcome) for outcome in outcomes]
+    if len(outcomes) > 1 and outcomes[0].compared.family == "each":
+        paragraphs.append(f"Nothing was adjusted for the number of outcomes ({len(outcomes)}).")
+    return "\n\n".join(paragraphs)
+
+
+def _describe(presenter: Presenter[Any], groups: Groups) -> str:
     response = presenter.design.response.name
     measure = formats.uncapitalised(groups.heading)
     values = iter(zip(groups.typical, groups.sizes, strict=True))
@@ -52,101 +62,138 @@ def _describe(presenter: Presenter[Any], groups: Groups) -> list[str]:
             for name, (typical, size) in zip(groups.names, values, strict=False)
         ]
         clauses.append(f"{join(parts)} at {place}" if place else join(parts))
-    return [f"For {response}, the {measure} was {'; '.join(clauses)}."]
+    return f"For {response}, the {measure} was {'; '.join(clauses)}."
 
 
-def _compare(presenter: Presenter[Any], style: Style, permutation: Resampled | None) -> list[str]:
-    """A sentence for each pair. It claims a direction only where the pair's test supports one."""
-    fit = presenter.fit
-    if not fit.effect_kind:
-        return []
-    control = comparisons.usual_control(fit.group)
-    n_pairs = comparisons.count_pairs(fit, control)
-    if n_pairs > _MAX_PAIRS:
-        return [f"The {n_pairs:,} comparisons of groups are not listed here."]
-    pairs = fit.pairwise(control, "holm")
-    assert pairs is not None
-    effects = fit.effect_sizes(control, comparisons.usual_effects(fit, style))
-    pvalues = pairs["pvalue_adj"].tolist()
-    if n_pairs == 1:  # The test has been given, and the verdict must agree with it.
-        test = permutation or presenter.chi_square
-        pvalues = [test.pvalue] if test else fit.pvalues().tolist()
+def _test_sentence(
+    presenter: Presenter[Any], outcome: Outcome | None, permutation: Resampled | None
+) -> str:
+    """A lone comparison has one p-value, so its test takes the place of the model's."""
+    design, factors = presenter.design, factor_names(presenter.design)
+    if permutation is not None:
+        finding = f"{formats.apa_pvalue(permutation.pvalue)} by {permutation_name(permutation)}"
+    elif outcome and len(outcome.rows) == 1 and not (outcome.stated or outcome.is_printed_test):
+        test = words.name_test(outcome)
+        finding = outcome.pvalue_text(0)
+        if test != presenter.analysis():
+            finding += f" by {test}"
+        if outcome.slices.rest:
+            averaged = join([design.factors[k].name for k in outcome.slices.rest])
+            factors = f"{outcome.term}, averaged over {averaged}{'' if design.covariates else ','}"
+    else:
+        return presenter.sentence()
+    return (
+        f"{formats.capitalised(presenter.model_name())} of {design.response.name} by {factors}"
+        f"{within_strata(presenter.fit)}{adjusted_for(design)} gave {finding}{presenter.pooling} "
+        f"(N = {presenter.sample_size()}){presenter.caveat()}."
+    )
 
-    columns = {
-        heading: _in_words(triples, comparisons.effect_decimals(heading, style), style.alpha)
-        for heading, triples in comparisons.effect_triples(effects).items()
-    }
-    wording = presenter.wording
-    names = {**_EFFECT_NAMES, PROBABILITY: f"probability of a {wording.winner}"}
+
+def _compare(outcome: Outcome) -> list[str]:
+    """A sentence for each of a few comparisons. Of many, the significant ones or the letters."""
+    compared, n_rows = outcome.compared, len(outcome.rows)
+    found = np.flatnonzero(compared.rejects)
+    if n_rows <= _MAX_SENTENCES:
+        sentences = _pair_sentences(outcome, range(n_rows))
+    else:
+        verb = "was" if len(found) <= 1 else "were"
+        number = f"{len(found):,}" if len(found) else "none"
+        sentences = [f"Of the {count(n_rows, 'comparison')}, {number} {verb} significant."]
+        if n_untested := int(np.isnan(compared.pvalues).sum()):
+            sentences.append(f"There was no test of {n_untested:,} of them.")
+        if len(found) <= _MAX_SENTENCES:
+            sentences += _pair_sentences(outcome, found.tolist())
+        else:
+            sentences.append(_letters_sentence(outcome))
+    if compared.win_ratio is not None and compared.meandiff is None and words.is_censored(outcome):
+        sentences.append(words.FOLLOW_UP)
+    family = words.adjustment([outcome], verb="were")
+    return [*sentences, family, words.reach_note(outcome), words.scores_note(outcome)]
+
+
+def _pair_sentences(outcome: Outcome, rows: Sequence[int]) -> list[str]:
+    compared, wording = outcome.compared, outcome.presenter.wording
+    texts = {effect: outcome.effect_texts(effect, None) for effect in compared.effects}
+    names = {effect: formats.uncapitalised(outcome.heading(effect)) for effect in texts}
+    names["prob"] = f"probability of a {wording.winner}"
     sentences = []
-    for k, (place, second, first) in enumerate(comparisons.name_comparisons(fit, pairs)):
-        details = [f"{names[heading]} {texts[k]}" for heading, texts in columns.items() if texts[k]]
-        if n_pairs > 1:
-            unadjusted = formats.apa_pvalue(pairs["pvalue"].iloc[k])
-            details.append(f"{unadjusted}, Holm-adjusted {formats.apa_pvalue(pvalues[k])}")
-        verdict = "not significantly different"
-        if pvalues[k] < style.alpha:
-            verdict = wording.higher if pairs["meandiff"].iloc[k] > 0 else wording.lower
+    for k in rows:
+        place, second, first = outcome.rows[k]
+        details = []
+        for effect, (estimate, *limits) in ((e, own[k]) for e, own in texts.items() if own[k]):
+            interval = f", {formats.confidence(compared.alpha)} {' to '.join(limits)}"
+            details.append(f"{names[effect]} {estimate}{interval if limits else ''}")
+            if effect == "win_ratio" and compared.undecided is not None:
+                details[-1] += f", where above 1 favours {second}"
+                details.append(f"{compared.undecided[k]:.0%} of pairs undecided")
+        if compared.is_adjusted and not compared.is_simultaneous:
+            details.append(formats.apa_pvalue(compared.pvalues[k], compared.alpha))
+        if len(outcome.rows) > 1:
+            details.append(outcome.pvalue_text(k))
         where = f"At {place}, compared" if place else "Compared"
-        evidence = f" ({'; '.join(details)})" if details else ""
+        if np.isnan(compared.pvalues[k]):
+            sentences.append(f"{where} with {first}, {second} could not be tested.")
+            continue
+        verdict = {1: wording.higher, -1: wording.lower}.get(compared.directions[k])
+        if verdict is None:
+            significant = "significantly different, in no clear direction,"
+            verdict = significant if compared.rejects[k] else "not significantly different"
         finding = f"{wording.subject} was {verdict} for {second}"
+        evidence = f" ({'; '.join(details)})" if details else ""
         sentences.append(f"{where} with {first}, {finding}{evidence}.")
-    if n_pairs > 1:
-        sentences.append("Significance is judged by the adjusted p; the intervals are unadjusted.")
-        if fit.effect_kind == "probability":
-            sentences.append("They are estimated pair by pair, and can disagree with p.")
     return sentences
 
 
-def _in_words(triples: FloatArray, decimals: int | None, alpha: float) -> list[str]:
-    """Each estimate with any limits, as in "2, 95% CI 1 to 3"; nothing if it is missing."""
-    texts = []
-    for row, (value, lower, upper) in zip(
-        triples, formats.measurements(triples, decimals), strict=True
-    ):
-        if not np.isnan(row[1]):
-            texts.append(f"{value}, {formats.confidence(alpha)} {lower} to {upper}")
-        else:
-            texts.append("" if np.isnan(row[0]) else value)
-    return texts
+def _letters_sentence(outcome: Outcome) -> str:
+    letters = outcome.letters() if outcome.slices.count == 1 else None
+    if letters is None or len(letters) > _MAX_CELLS:
+        return "The table of comparisons lists them."
+    names = describe_groups(outcome.presenter, outcome.slices, Style()).names
+    ordered = sorted(zip(letters, names, strict=True), key=lambda both: both[0])
+    groups = join([f"{name} ({own})" for own, name in ordered])
+    return f"Groups that share a letter did not differ significantly: {groups}."
 
 
-def methods(presenter: Presenter[Any], permutation: Resampled | None) -> str:
-    """The paragraph, and after a blank line its references."""
-    fit, design, cite = presenter.fit, presenter.design, Citations()
-    sentences = presenter.method(cite)
+def _other_question(outcome: Outcome, permutation: Resampled | None) -> str:
+    """A sentence for when only the overall test is significant, or only a pair."""
+    presenter, compared = outcome.presenter, outcome.compared
+    if len(outcome.rows) == 1 or len(outcome.design.factors) > 1:
+        return ""
+    test = permutation or presenter.chi_square
+    overall = test.pvalue if test else presenter.fit.pvalues()[0]
+    if (overall < compared.alpha) == compared.rejects.any():
+        return ""
+    question = "The overall test asks whether the groups differ as a whole"
+    if compared.rejects.any():
+        return f"{question}; a comparison asks about one pair, and does not depend on that test."
+    return f"{question}, and can show that without showing which pair does."
+
+
+def methods(
+    presenters: Sequence[Presenter[Any]],
+    outcomes: Sequence[Outcome],
+    permutation: Resampled | None = None,
+) -> str:
+    """The paragraph, and after a blank line its references. What outcomes share is said once."""
+    cite = Citations()
+    sentences = [sentence for presenter in presenters for sentence in presenter.method(cite)]
     if permutation is not None:
         how = "all" if permutation.exact else f"{permutation.n_resamples:,} random"
-        within = " within strata" if design.blocks else ""
+        within = " within strata" if presenters[0].design.blocks else ""
         sentences.append(f"A permutation test used {how} relabellings of the groups{within}.")
-    if fit.effect_kind:
-        sentences += _effect_methods(presenter, cite)
-    if any(fit.within):
-        sentences.append(
-            "All observed visits were used, which assumes that any others are missing completely "
-            "at random."
-        )
-    elif design.n_dropped:
-        sentences.append("Observations with a missing value were excluded.")
+    for outcome in outcomes:
+        sentences += words.methods_sentences(outcome, cite)
+    if outcomes:
+        sentences.append(words.adjustment_sentence(outcomes, cite))
+    for presenter in presenters:
+        if any(presenter.fit.within):
+            sentences.append(
+                "All observed visits were used, which assumes that any others are missing "
+                "completely at random."
+            )
+        elif presenter.design.n_dropped:
+            sentences.append("Observations with a missing value were excluded.")
     one_sided = permutation is not None and permutation.alternative != "two-sided"
     sides = "Other than the permutation test, tests" if one_sided else "Tests"
     sentences.append(f"{sides} were two-sided, and were computed with rankcov {VERSION}.")
-    return "\n".join([" ".join(sentences), "", *cite.references()])
-
-
-def _effect_methods(presenter: Presenter[Any], cite: Citations) -> list[str]:
-    fit = presenter.fit
-    sentences = ["Pairs of levels were compared by their difference in relative effect."]
-    if fit.effect_kind == "probability":
-        sentences = [
-            "For each pair of groups we estimated the probability that a value from one exceeds a "
-            f"value from the other{presenter.probability_method(cite)}."
-        ]
-    if comparisons.usual_effects(fit, Style()).shift:
-        sentences.append(presenter.shift_method(cite))
-    if (n_pairs := comparisons.count_pairs(fit, comparisons.usual_control(fit.group))) > 1:
-        sentences.append(
-            f"The p-values of the {count(n_pairs, 'comparison')} were adjusted together "
-            f"{cite('holm')}; their confidence intervals were not."
-        )
-    return sentences
+    return "\n".join([" ".join(filter(None, dict.fromkeys(sentences))), "", *cite.references()])

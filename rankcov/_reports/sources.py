@@ -41,6 +41,29 @@ SOURCES = {
         "Holm, S. (1979). A simple sequentially rejective multiple test procedure. Scandinavian "
         "Journal of Statistics, 6, 65-70.",
     ),
+    "hothorn": (
+        "Hothorn et al., 2008",
+        "Hothorn, T., Bretz, F., & Westfall, P. (2008). Simultaneous inference in general "
+        "parametric models. Biometrical Journal, 50, 346-363.",
+    ),
+    "fay": (
+        "Fay & Malinovsky, 2018",
+        "Fay, M. P., & Malinovsky, Y. (2018). Confidence intervals of the Mann-Whitney parameter "
+        "that are compatible with the Wilcoxon-Mann-Whitney test. Statistics in Medicine, 37, "
+        "3991-4006.",
+    ),
+    "schuurhuis": (
+        "Schuurhuis et al., 2025",
+        "Schuurhuis, S., Konietschke, F., & Brunner, E. (2025). A new approach to the "
+        "nonparametric Behrens-Fisher problem with compatible confidence intervals. Biometrical "
+        "Journal, 67.",
+    ),
+    "pocock": (
+        "Pocock et al., 2012",
+        "Pocock, S. J., Ariti, C. A., Collier, T. J., & Wang, D. (2012). The win ratio: A new "
+        "approach to the analysis of composite endpoints in clinical trials based on clinical "
+        "priorities. European Heart Journal, 33, 176-182.",
+    ),
     "akritas_brunner": (
         "Akritas & Brunner, 2003",
         "Akritas, M. G., & Brunner, E. (2003). Nonparametric models for ANOVA and ANCOVA: a "

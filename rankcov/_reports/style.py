@@ -1,13 +1,13 @@
 """The user's choices for printed output, and names as the user wants them printed."""
 
-from collections.abc import Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, TypeAlias
 
 import pandas as pd
 
 from rankcov._design.design import Design, Losses, Part, Variable
-from rankcov._messages import join, some
+from rankcov._messages import MAX_CHOICES, join, some
 from rankcov._options import USUAL_ALPHA, check_between, check_count
 from rankcov.exceptions import DataError
 
@@ -39,6 +39,31 @@ def check_labels(labels: object) -> Labels:
             '"PL": "Placebo"}.'
         )
     return labels
+
+
+def unused_label_cautions(
+    labels: Labels, designs: Sequence[Design], outcomes: Sequence[Hashable]
+) -> list[str]:
+    """On keys that are no column, level or outcome, and so may be misspelt."""
+    levels: dict[Any, set[Any]] = {name: set() for name in outcomes}
+    for design in designs:
+        for variable in (design.response, *design.factors, *design.covariates, *design.blocks):
+            is_named = variable.kind not in ("number", "time")
+            levels.setdefault(variable.name, set()).update(variable.levels if is_named else ())
+        for part in design.parts:
+            for name in (part.name, *part.columns):
+                levels.setdefault(name, set())
+    known = set(levels).union(*levels.values())
+    unused = [key for key in labels if key not in known]
+    for name, nested in labels.items():
+        if isinstance(nested, Mapping) and name in levels:
+            unused += [key for key in nested if key != name and key not in levels[name]]
+    if not unused:
+        return []
+    return [
+        f"labels names {some(unused)}, which no column or level of the model matches. Check the "
+        f"spelling and the type; the columns are {some(levels, MAX_CHOICES)}."
+    ]
 
 
 def name_label(labels: Labels, name: Any) -> str:

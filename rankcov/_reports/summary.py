@@ -1,22 +1,25 @@
 """A model's page, with the effects and pairs that every summary adds."""
 
-from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from rankcov import _formats as formats
 from rankcov._design.design import covariate_columns
 from rankcov._display.table import Table
+from rankcov._estimates.effects import has_shifts
+from rankcov._estimates.evidence import Request
 from rankcov._estimates.fit import Fit
+from rankcov._estimates.pairs import Pairs, count_pairs
 from rankcov._estimates.resampling import Resampled
 from rankcov._messages import collect_warnings
 from rankcov._reports import comparisons
+from rankcov._reports.comparison_table import pairs_table
 from rankcov._reports.presenter import Presenter
 from rankcov._reports.style import Style
 
 if TYPE_CHECKING:
     from rankcov._display.summary import Summary
 
-# These keep a summary short, and within about a second. Work is the rows of all pairs together,
+# These keep a summary short, and within about a second. Work is the rows of the pairs together,
 # and counts double for every so many columns of covariates.
 _MAX_PAIRS = 24
 _MAX_WORK_FOR_SHIFTS = 50_000
@@ -37,49 +40,53 @@ def summarise(
     with collect_warnings() as later_cautions:
         page = presenter.page(style, permutation)
         pairs = _pairs(fit) if pairwise else []
-    with collect_warnings() as on_effects:  # They explain a table, and are no fault of the fit.
-        effects, notes, advice = _effects(fit, style)
+    effects, notes, advice = _effects(presenter, style, permutation)
     cautions = dict.fromkeys([*fit.all_cautions, *later_cautions])
     return Summary(
         [*page.tables, *effects, *page.later_tables, *pairs],
-        notes=[*(f"Warning: {caution}" for caution in cautions), *notes, *on_effects, *page.notes],
+        notes=[*(f"Warning: {caution}" for caution in cautions), *notes, *page.notes],
         advice=[*page.advice, *advice],
     )
 
 
-def _effects(fit: Fit, style: Style) -> tuple[list[Table], list[str], list[str]]:
-    """The table of effects if it is short and quick enough, its notes, and what was left out."""
+def _effects(
+    presenter: Presenter[Any], style: Style, permutation: Resampled | None
+) -> tuple[list[Table], list[str], list[str]]:
+    """The table of comparisons if it is short and quick, its notes, and what was left out."""
+    fit, design = presenter.fit, presenter.design
     if not fit.effect_kind:
         return [], [], []
-    design, n_groups = fit.design, len(fit.group.levels)
-    control = comparisons.usual_control(fit.group)
-    rows_in_pairs = design.nobs * (n_groups - 1 if control is None else 2)
-    work = rows_in_pairs * (1 + covariate_columns(design) / _COLUMNS_THAT_DOUBLE)
-    if comparisons.count_pairs(fit, control) > _MAX_PAIRS or work > _MAX_WORK:
-        return [], [], ["With so many groups or rows, effects are left out. Use rankcov.table()."]
+    n_groups, n_slices = len(fit.group.levels), fit.group_slices.count
+    is_few = n_groups <= comparisons.MAX_GROUPS_FOR_ALL_PAIRS
+    work_of_a_pass = design.nobs * (1 + covariate_columns(design) / _COLUMNS_THAT_DOUBLE)
+    n_rows = n_slices * count_pairs(n_groups, None if is_few else 0)
+    if n_rows > _MAX_PAIRS or work_of_a_pass * (n_groups - 1 if is_few else 2) > _MAX_WORK:
+        return [], [], ["With so many groups or rows, effects are left out. Use compare()."]
 
     advice = []
-    wanted = comparisons.usual_effects(fit, style)
-    if wanted.shift and work > _MAX_WORK_FOR_SHIFTS:
-        wanted = replace(wanted, shift=False)
-        advice.append("With so many rows, shifts are left out. Use rankcov.table().")
-    if control is not None:
-        advice.append("Each group is compared with the first only. pairwise() tests all pairs.")
-    table = fit.effect_sizes(control, wanted)
-    columns = comparisons.effect_columns(table, style)
-    rows = list(zip(comparisons.comparison_labels(fit, table), *columns.values(), strict=True))
-    kind = "Adjusted effects" if design.covariates else "Effects"
-    title = f"{kind} [{formats.confidence(style.alpha)}]"
-    note = comparisons.explain_effects(list(columns))
-    return [Table(title, ["Comparison", *columns], rows)], [note], advice
+    n_pairs = count_pairs(n_groups, comparisons.usual_control(fit))
+    wants_shifts = work_of_a_pass * 2 * n_pairs / n_groups <= _MAX_WORK_FOR_SHIFTS
+    request = Request(alpha=style.alpha, shifts=wants_shifts)
+    outcome = comparisons.usual_outcome(presenter, request, permutation)
+    assert outcome is not None
+    if not wants_shifts and outcome.compared.meandiff is None and has_shifts(design):
+        advice.append("With so many rows, shifts are left out. Use compare().")
+    if len(outcome.headline) < len(outcome.rows):
+        advice.append("Only comparisons with the first group are shown. compare() has all pairs.")
+    title = "Adjusted effects" if design.covariates else "Effects"
+    table, notes = pairs_table([outcome], style, title, outcome.headline)
+    if len(outcome.rows) == 1 and not (outcome.is_printed_test or outcome.stated):
+        advice.append("Report the p-value beside the effect. That of F is a rougher one.")
+    return [table], [*outcome.compared.cautions, *notes], advice
 
 
 def _pairs(fit: Fit) -> list[Table]:
     table = fit.pairwise(None, "holm")
     if table is None:
         return []
+    slices = fit.group_slices
     rows = zip(
-        comparisons.comparison_labels(fit, table),
+        (row.label for row in comparisons.name_rows(slices, Pairs.against(slices.levels, None))),
         formats.column(table["meandiff"]),
         formats.column(table["t"], 2),
         map(formats.degrees, table["df"]),

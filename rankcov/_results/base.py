@@ -12,11 +12,13 @@ import pandas as pd
 from rankcov._design.cells import cell_index
 from rankcov._design.losses import dropped_frame
 from rankcov._estimates.descriptions import describe, describe_censored
+from rankcov._estimates.evidence import Request
 from rankcov._estimates.fit import Fit
 from rankcov._habits import explains_keywords, missing_attribute
 from rankcov._messages import collect_warnings, warn
 from rankcov._options import check_choice
 from rankcov._reports import prose
+from rankcov._reports.comparisons import usual_outcome
 from rankcov._reports.phrases import factor_names, permutation_sentence
 from rankcov._reports.presenter import Presenter
 from rankcov._reports.style import Labels, Style, check_labels
@@ -113,7 +115,7 @@ class Results(Record):
         pairwise: bool = False,
         permutation: PermutationResult | None = None,
     ) -> Summary:
-        """The tests, the groups and the effects, as tables to print or export.
+        """The tests, the groups and what `compare()` gives, as tables to print or export.
 
         With many groups or rows it leaves the effects out, and says so.
 
@@ -128,7 +130,7 @@ class Results(Record):
         alpha : float
             The limits are for 1 - `alpha`.
         pairwise : bool
-            Whether to add the tests of all pairs, with Holm's adjustment.
+            Whether to add the table of the older `pairwise()`, with Holm's adjustment.
         permutation : PermutationResult, optional
             A result of `permutation_test` to include.
 
@@ -163,12 +165,12 @@ class Results(Record):
         Parameters
         ----------
         part : {"test", "results", "methods"}
-            `"test"`: one sentence. `"results"`: a paragraph with the medians, the test, and each
-            pair's direction and effects. `"methods"`: a paragraph, and then its references.
+            `"test"`: one sentence. `"results"`: a paragraph with the medians, the test, and what
+            `compare()` gives by default. `"methods"`: a paragraph, and then its references.
         labels : dict, optional
             What to print for columns and levels, as in `summary`.
         permutation : PermutationResult, optional
-            A result of `permutation_test` to include.
+            A result of `permutation_test` to report. With two groups it decides the verdict.
         statistic : {"F", "chi2"}
             For `RankANCOVA`, `"chi2"` reports `chi2_test`, as stratified plans often specify.
 
@@ -189,11 +191,13 @@ class Results(Record):
         presenter = presenter_of(self, labels)
         if statistic == "chi2":
             presenter.chi_square = self._fit.chi_square_form()
-        if part == "results":
-            warn(*self._fit.cautions)  # The paragraph has no footnotes to carry them.
-            return prose.results(presenter, permutation)
-        if part == "methods":
-            return prose.methods(presenter, permutation)
+        if part != "test":
+            outcome = usual_outcome(presenter, Request(), permutation)
+            if part == "methods":
+                return prose.methods([presenter], [outcome] if outcome else [], permutation)
+            # The paragraph has no footnotes to carry them.
+            warn(*self._fit.cautions, *(outcome.compared.cautions if outcome else ()))
+            return prose.results(presenter, outcome, permutation)
         if permutation is None:
             return presenter.sentence()
         return f"{presenter.sentence()} {permutation_sentence(permutation)}"
@@ -216,13 +220,16 @@ class Results(Record):
         return self.summary()._repr_html_()
 
     def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
-        """For the screen, and for a notebook's export to PDF, Word or Quarto."""
-        summary = self.summary()
-        return {
-            "text/html": summary._repr_html_(),
-            "text/latex": summary.as_latex(),
-            "text/markdown": summary.as_markdown(),
-        }
+        return notebook_formats(self.summary())
+
+
+def notebook_formats(summary: Summary) -> dict[str, str]:
+    """For the screen, and for a notebook's export to PDF, Word or Quarto."""
+    return {
+        "text/html": summary._repr_html_(),
+        "text/latex": summary.as_latex(),
+        "text/markdown": summary.as_markdown(),
+    }
 
 
 def fit_of(results: Results) -> Fit:

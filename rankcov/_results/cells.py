@@ -12,12 +12,13 @@ from numpy.typing import ArrayLike
 from rankcov._estimates.cells import CellFit
 from rankcov._estimates.contrasts import cell_contrasts, joint_contrast
 from rankcov._habits import explains_keywords
-from rankcov._results.base import Results, annotated, keeping_warnings
+from rankcov._results.base import annotated, keeping_warnings
+from rankcov._results.comparisons import ComparableResults
 from rankcov.exceptions import DataError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class CellResults(Results):
+class CellResults(ComparableResults):
     """Results whose estimates are one relative effect for each cell."""
 
     _fit: CellFit
@@ -139,6 +140,8 @@ class CellResults(Results):
     ) -> pd.DataFrame:
         """Compare pairs of relative effects by t tests.
 
+        For a report, use `compare`, whose p-values and intervals agree.
+
         Parameters
         ----------
         term : str, optional
@@ -196,6 +199,8 @@ class CellResults(Results):
 
     def simple_effects(self, term: str, by: str | Sequence[str]) -> pd.DataFrame:
         """Test a term within each level of another factor, such as the arms at each visit.
+
+        For pairs of levels and their effects, use `compare`.
 
         Parameters
         ----------

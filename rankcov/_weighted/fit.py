@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, partial
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -19,22 +19,15 @@ from rankcov._design.cells import Crossing
 from rankcov._design.design import Design
 from rankcov._estimates import weighting
 from rankcov._estimates.cells import CellFit, Limits, term_contrasts
-from rankcov._estimates.effects import (
-    Wanted,
-    checked_shifts,
-    effect_frame,
-    shift_row,
-    shiftable_values,
-)
+from rankcov._estimates.effects import Wanted
+from rankcov._estimates.evidence import Evidence, Request
 from rankcov._estimates.fit import Moments
 from rankcov._estimates.pairs import Pairs, Slices
-from rankcov._messages import some, warn
+from rankcov._messages import some
 from rankcov._types import FloatArray, IntArray
 from rankcov._weighted.estimates import Estimates, Units
-
-# With a group worth fewer rows than this, limits of a probability beyond the next are too narrow.
-_FEWEST_FOR_LIMITS = 10
-_EXTREME_PROBABILITY = 0.8
+from rankcov._weighted.pairs import WeightedPairs
+from rankcov.exceptions import DataError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -115,8 +108,40 @@ class WeightedFit(CellFit):
         """The weights are those of single cells, so every factor outside the term makes slices."""
         slices = Slices(self.design.factors, slices.term, [*slices.by, *slices.rest])
         pairs = Pairs.of(slices.term_factors, control)
-        cells_by_slice = np.argsort(slices.row_of_cell).reshape(slices.count, -1)
-        return slices.stack(lambda k: _effects_in(self, cells_by_slice[k], pairs, wanted))
+        return slices.stack(lambda k: self._pairs_in(slices, k, pairs).effect_frame(wanted))
+
+    def evidence_of_cells(self, slices: Slices, pairs: Pairs, request: Request) -> list[Evidence]:
+        if request.exact:
+            raise DataError("Weighted rows cannot be relabelled. Leave out exact=True.")
+        if request.rerank is False:
+            differences = self.evidence_of_differences(slices, pairs, request)
+            return [
+                self._pairs_in(slices, k, pairs).with_estimates(evidence, request)
+                for k, evidence in enumerate(differences)
+            ]
+
+        def in_slice(k: int) -> Evidence:
+            weighted = self._pairs_in(slices, k, pairs)
+            covariance = None
+            if len(pairs.first) > 1:
+                influence = self.estimates.influence(np.eye(len(self.effects))[weighted.cells])
+                covariance = influence @ influence.T
+            return weighted.evidence(request, covariance)
+
+        return slices.each(in_slice)
+
+    def _pairs_in(self, slices: Slices, k: int, pairs: Pairs) -> WeightedPairs:
+        cells = np.argsort(slices.row_of_cell).reshape(slices.count, -1)[k]
+        members = self.cells.members()
+
+        def pair_of(first: int, second: int) -> tuple[IntArray, WeightedPair]:
+            rows = np.concatenate([members[first], members[second]])
+            units = self.units.of_row[rows]
+            return rows, WeightedPair(
+                len(members[first]), self.columns[:, units], self.weights[units]
+            )
+
+        return WeightedPairs(self.design, pairs, cells, self.cells.sizes[cells], pair_of)
 
     def moments(self) -> Moments:
         if self.others or any(self.within):
@@ -187,53 +212,3 @@ def _rare_event_cautions(design: Design, estimates: Estimates) -> list[str]:
         f"{fewest:.0f} rows. The p-value can be far too small. Use a finer response, or an exact "
         "test within strata of the covariates: RankANCOVA with strata= and permutation_test()."
     ]
-
-
-def _effects_in(fit: WeightedFit, cells: IntArray, pairs: Pairs, wanted: Wanted) -> pd.DataFrame:
-    response, members = fit.design.response, fit.cells.members()
-    values = shiftable_values(response) if wanted.shift else None
-    # Each row is a pair's estimate, lower limit, upper limit and standard error.
-    prob = np.full((len(pairs.first), 4), np.nan)
-    shift = np.full((len(pairs.first), 4), np.nan)
-    with progress_bar(len(prob), "pairs", progress=None) as advance:
-        for k, (first, second) in enumerate(
-            zip(cells[pairs.first], cells[pairs.second], strict=True)
-        ):
-            rows = np.concatenate([members[first], members[second]])
-            units = fit.units.of_row[rows]
-            pair = WeightedPair(len(members[first]), fit.columns[:, units], fit.weights[units])
-            if pair.usable:
-                prob[k] = pair.probability(response.codes[rows], wanted.alpha)
-            if pair.usable and values is not None:
-                shift[k] = shift_row(partial(pair.shift, values[rows]), pair.df, wanted)
-            advance(1)
-    sizes = fit.effective_sizes[cells]
-    warn(*_effect_cautions(pairs, prob, fewest=np.minimum(sizes[pairs.first], sizes[pairs.second])))
-    if values is not None:
-        shift = checked_shifts(response, values, pairs, wanted, prob=prob, shift=shift)
-    return effect_frame(pairs, wanted, prob=prob, shift=shift)
-
-
-def _effect_cautions(pairs: Pairs, prob: FloatArray, fewest: FloatArray) -> list[str]:
-    cautions = []
-    unusable = np.isnan(prob[:, 0])
-    if unusable.any():
-        cautions.append(
-            f"The effects of {pairs.name(unusable)} are NaN: on their rows alone, the covariates "
-            "tell those groups apart or leave no degrees of freedom. Use fewer covariates."
-        )
-    no_limits = np.isnan(prob[:, 1]) & ~unusable
-    if no_limits.any():
-        cautions.append(
-            f"prob has no interval for {pairs.name(no_limits)}: the responses do not overlap or "
-            "have no spread, or the adjustment took it outside (0, 1). Use pairwise() to test them."
-        )
-    extreme = np.maximum(prob[:, 0], 1 - prob[:, 0]) > _EXTREME_PROBABILITY
-    narrow = extreme & (fewest < _FEWEST_FOR_LIMITS) & ~no_limits
-    if narrow.any():
-        cautions.append(
-            f"The limits of prob for {pairs.name(narrow)} can be much too narrow, as it is near 0 "
-            f"or 1 and a group is worth fewer than {_FEWEST_FOR_LIMITS} rows. Treat them as a "
-            "guide."
-        )
-    return cautions

@@ -12,7 +12,7 @@ from rankcov._estimates.effects import Wanted
 from rankcov._habits import explains_keywords
 from rankcov._options import check_choice
 from rankcov._reports.data_plot import plot_data
-from rankcov._reports.plots import plot_forest, plot_profile
+from rankcov._reports.plots import plot_effects, plot_profile
 from rankcov._reports.style import Labels, level_label, term_label
 from rankcov._results.base import (
     annotated,
@@ -120,6 +120,8 @@ class WeightedANCOVAResults(CellResults):
         se: bool = False,
     ) -> pd.DataFrame:
         """How much higher group2 is than group1, in the population where the groups overlap.
+
+        For a report, use `compare`, whose p-values and intervals agree.
 
         Parameters
         ----------
@@ -260,4 +262,4 @@ class WeightedANCOVAResults(CellResults):
         wants_forest = control is not None or (term is None and not self._fit.others)
         if not wants_forest or self._fit.effect_kind != "probability":
             return plot_profile(presenter.fit, term and term_label(labels or {}, term), ax)
-        return plot_forest(presenter, level_label(labels or {}, self._fit.group.name, control), ax)
+        return plot_effects(presenter, level_label(labels or {}, self._fit.group.name, control), ax)

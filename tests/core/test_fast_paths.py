@@ -11,7 +11,7 @@ from rankcov import KernelANCOVA, RankANCOVA, WeightedANCOVA, _threads
 from rankcov._core import matrices, shift_search
 from rankcov._core.multiplicity import adjust_pvalues
 from rankcov._design import columns, sorting
-from rankcov._estimates import pair_effects, scoring
+from rankcov._estimates import pair_rows, scoring
 from rankcov._kernel import smoother
 from tests.samples import close, fit, ignore_warnings, trial
 
@@ -66,7 +66,7 @@ def effects(res):
 def test_batches_of_small_pairs_equal_single_pairs(monkeypatch, formula, n):
     res = fit(trial(n, "abcdefg"), formula, group="g")
     batched = effects(res)
-    monkeypatch.setattr(pair_effects, "_MIN_BATCHED_PAIRS", np.inf)
+    monkeypatch.setattr(pair_rows, "_MAX_BATCHED_COLUMNS", -1)
     assert batched == close(effects(res), abs=1e-9)
 
 

@@ -56,7 +56,7 @@ def test_tied_points_are_spread(df):
 def test_intervals_are_those_of_the_tables(df):
     res = fit(df)
     segments = np.array(res.plot("effects").collections[0].get_segments())[..., 0]
-    assert segments == close(res.effect_sizes()[["prob_lower", "prob_upper"]].to_numpy())
+    assert segments == close(res.compare().to_frame()[["prob_lower", "prob_upper"]].to_numpy())
     repeated = every_model()["repeated"]
     segments = np.array(repeated.plot().collections[1].get_segments())[..., 1]
     assert segments == close(
@@ -93,9 +93,9 @@ def test_the_forest_plot_has_its_numbers_and_takes_a_control(df):
     res = fit(df)
     ax = res.plot("effects", control="b", labels={"b": "Sham"})
     assert [tick.get_text() for tick in ax.get_yticklabels()] == ["a vs Sham", "c vs Sham"]
-    rows = res.effect_sizes(control="b").itertuples()
+    rows = res.compare(control="b").to_frame().itertuples()
     right = [f"{r.prob:.2f} [{r.prob_lower:.2f}, {r.prob_upper:.2f}]" for r in rows]
-    assert [text.get_text() for text in ax.texts] == right
+    assert [text.get_text().partition(", adjusted")[0] for text in ax.texts[:-1]] == right
 
 
 def test_lines_by_group_are_least_squares(df):

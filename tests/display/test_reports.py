@@ -71,13 +71,16 @@ def test_groups_down_the_table_and_in_the_summary(name):
     res = every_model(("a", "b", "c"))[name]
     _, first, *rows = rankcov.table(res).tables[0].data
     shows_p(first[-1], res.pvalue)
-    for row, (_, effect) in zip(rows, res.effect_sizes(control="a").iterrows(), strict=True):
+    for row, (_, effect) in zip(rows, res.compare().to_frame()[:2].iterrows(), strict=True):
+        shows_p(row[5], effect.pvalue_adj)
         assert row[0] == effect.group2
         shows(row[2], *quartiles(res, effect.group2))
         shows(row[3] + row[4], *triple(effect, "prob"), *triple(effect, "hl_shift"))
     tables = {table.title: table.data[1:] for table in res.summary(alpha=0.1, pairwise=True).tables}
-    effects = res.effect_sizes(alpha=0.1).iterrows()
-    for row, (_, effect) in zip(tables["Adjusted effects [90% CI]"], effects, strict=True):
+    effects = res.compare(alpha=0.1).to_frame().iterrows()
+    for row, (_, effect) in zip(
+        tables["Adjusted effects [simultaneous 90% CI]"], effects, strict=True
+    ):
         assert row[0] == f"{effect.group2} vs {effect.group1}"
         shows(row[1] + row[2], *triple(effect, "prob"), *triple(effect, "hl_shift"))
     pairs = tables["Pairs of groups, on the scale of the test"]
@@ -90,13 +93,13 @@ def test_groups_down_the_table_and_in_the_summary(name):
 @pytest.mark.parametrize("formula", ["y ~ arm * C(visit) + base", "y ~ C(visit) * arm + base"])
 def test_a_row_for_each_visit(model, formula):
     res = model.from_formula(formula, visits(60), subject="id").fit()
-    effects, tests = res.effect_sizes("arm", by="visit"), res.simple_effects("arm", by="visit")
+    effects = res.compare().to_frame()
     described = res.describe().reorder_levels(["arm", "visit"])[["median", "q1", "q3"]]
     for visit, row in enumerate(rankcov.table(res).tables[0].data[1:]):
         assert row[0] == f"visit {visit}"
         shows(row[2] + row[3], *described.loc["drug", visit], *described.loc["placebo", visit])
         shows(row[4], *triple(effects.iloc[visit], "prob"))
-        shows_p(row[6], tests.pvalue[visit])
+        shows_p(row[6], effects.pvalue[visit])
 
 
 @pytest.mark.parametrize(("sign", "word"), [(1, "higher"), (-1, "lower")])
@@ -109,7 +112,7 @@ def test_the_results_paragraph(sign, word):
     assert f"{test}." == res.report()
     shows(epsilon, res.epsilon_squared)
     assert pair.startswith(f"Compared with a, y was {word} for b")
-    effect = res.effect_sizes().iloc[0]
+    effect = res.compare().to_frame().iloc[0]
     shows(pair.replace("95%", ""), *triple(effect, "prob"), *triple(effect, "hl_shift"))
 
 
@@ -118,7 +121,7 @@ def test_no_direction_is_claimed_without_evidence(df):
     text = res.report("results")
     assert text.count("not significantly different") == 3
     for printed, pvalue in zip(
-        re.findall(r"Holm-adjusted p (.*?)\)", text), res.pairwise().pvalue_adj, strict=True
+        re.findall(r"adjusted p (.*?)\)", text), res.compare().to_frame().pvalue_adj, strict=True
     ):
         shows(printed, min(pvalue, 0.999))
 
@@ -198,7 +201,7 @@ def test_a_screen_with_effects_equals_the_single_fits(model):
 def test_a_large_summary_says_what_it_left_out():
     summary = fit(trial(60_000, "ab")).summary()
     assert "shifts are left out" in str(summary)
-    assert summary.tables[5].data[0] == ["Comparison", "Probability higher"]
+    assert summary.tables[5].data[0] == ["Comparison", "Probability higher", "p"]
     assert "effects are left out" in str(fit(trial(600, range(30))).summary())
 
 
@@ -268,8 +271,7 @@ def test_reports_leave_out_effects_that_would_mislead():
     res = RankANCOVA.from_formula("y ~ C(group) + x1 + x2", datasets.load_quade()).fit()
     with pytest.warns(RankcovWarning, match=r"\(1, 3\), and is not to be reported"):
         assert res.effect_sizes().prob[1] == 1
-    with pytest.warns(RankcovWarning, match="not to be reported"):
-        assert "higher for group 3 (shift 78" in res.report("results")
+    assert "probability of a higher value 0.89" in res.compare(rerank=True).report()
     assert "1.00" in table(RankANCOVA(range(12), np.arange(12) // 6).fit()).as_text()
 
     pain = np.random.default_rng(0).binomial(10, np.tile([0.5, 0.52], 3000))

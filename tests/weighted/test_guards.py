@@ -133,7 +133,7 @@ def test_the_summary_has_what_a_paper_reports(df):
     assert tests[1][1] == f"{res.fvalue:.2f}"
     row = res.group_summary.iloc[1]
     assert groups[2][4] == "{:z.2f} [{:z.2f}, {:z.2f}]".format(*row.filter(like="adjusted"))
-    row = res.effect_sizes().iloc[0]
+    row = res.compare().to_frame().iloc[0]
     assert effects[1][:2] == [
         "b vs a",
         f"{row.prob:.2f} [{row.prob_lower:.2f}, {row.prob_upper:.2f}]",

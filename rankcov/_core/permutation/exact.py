@@ -56,12 +56,11 @@ def count_arrangements(null: Relabelling) -> int:
 
 
 def exact_pvalue(
-    null: Relabelling, plan: Plan, alternative: Alternative, progress: bool | None
+    null: Relabelling, plan: Plan, observed: float, alternative: Alternative, progress: bool | None
 ) -> float:
     """Grow both halves as the plan says, then weigh the extreme pairs against all pairs."""
     halves = [_empty_half(null, plan), _empty_half(null, plan)]
     scale, offset = _whitening(null, plan)
-    observed = null.observed()
     extreme = total = 0.0
     with progress_bar(_LISTING_PERCENT + _PAIRING_PERCENT, "%", progress) as advance:
         for step in plan.steps:

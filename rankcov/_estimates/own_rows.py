@@ -1,0 +1,289 @@
+"""Comparisons on each pair's own rows: Quade's test, the probability, the win ratio, the shift."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from rankcov._core import small_pairs
+from rankcov._core.familywise import Dependence
+from rankcov._core.multiplicity import two_sided
+from rankcov._core.permutation import two_groups
+from rankcov._core.permutation.exact import exact_pvalue
+from rankcov._core.permutation.exact_plan import Plan, plan_exact
+from rankcov._core.permutation.relabelling import Relabelling
+from rankcov._core.regression import Regression
+from rankcov._core.score_test import Layout, one_row_dominates, variance_ratio
+from rankcov._core.shift import adjusted_shift, critical_root, studentised_shift
+from rankcov._core.superiority import Share
+from rankcov._core.wilson import Wilson
+from rankcov._estimates.effects import values_to_shift
+from rankcov._estimates.evidence import Evidence, PairTests, Request
+from rankcov._estimates.pair_rows import Batch, Pair, PairRows
+from rankcov._estimates.pairs import Pairs
+from rankcov._estimates.scoring import score
+from rankcov._messages import warn
+from rankcov._tolerances import NEGLIGIBLE
+from rankcov._types import BoolArray, FloatArray
+from rankcov.exceptions import DataError
+
+# An exact p-value may take this long. Its shift takes about ten such.
+_MAX_EXACT_SECONDS = 60.0
+
+
+class Scoring(NamedTuple):
+    """How a model scores a pair. `residuals` gives Z, if that is not simply from the ranks.
+
+    A test `is_printed` if it is the model's own, of its only two groups.
+    """
+
+    common_slope: bool = True
+    residuals: Callable[[Pair], FloatArray] | None = None
+    asks_probability: bool = True
+    is_printed: bool = False
+
+
+def evidence_of_own_rows(rows: PairRows, request: Request, scoring: Scoring) -> Evidence:
+    pairs, values = rows.pairs, values_to_shift(rows.design) if request.shifts else None
+    share, prob, wins, undecided = _shares(rows)
+    warn(*_share_cautions(pairs, share, wins))
+    if request.equal_var:
+        quade = _QuadeTests(rows, request.exact, scoring)
+        tests, shifts = quade.run(has_pairs=~np.isnan(prob.p)), quade.shifts
+    else:
+        tests = PairTests.of_share(prob if wins is None else wins)
+        shifts = partial(_studentised_shifts, rows)
+    return Evidence(
+        "scores" if request.equal_var else "own",
+        rows.units.groups.sizes,
+        tests,
+        Dependence.of_own_rows(rows.units, pairs.first, pairs.second),
+        prob=prob,
+        wins=wins,
+        undecided=undecided,
+        shifts=None if values is None else partial(shifts, values),
+        asks_probability=scoring.asks_probability or not request.equal_var,
+    )
+
+
+def with_estimates(
+    evidence: Evidence, rows: PairRows, request: Request, *, common_slope: bool = True
+) -> Evidence:
+    """Evidence from all rows, and beside it the effects on each pair's own."""
+    _, prob, wins, undecided = _shares(rows)
+    values = values_to_shift(rows.design) if request.shifts else None
+    quade = _QuadeTests(rows, False, Scoring(common_slope))
+    shifts = None if values is None else partial(quade.shifts, values)
+    return replace(evidence, prob=prob, wins=wins, undecided=undecided, shifts=shifts)
+
+
+def _shares(rows: PairRows) -> tuple[Share, Wilson, Wilson | None, FloatArray | None]:
+    """The probability, raw and as Wilson's; for a composite, the shares won and undecided."""
+    sizes = rows.units.groups.sizes
+    fallback_df = sizes[rows.pairs.first] + sizes[rows.pairs.second] - 2
+    share = rows.probabilities()
+    if not rows.design.parts:
+        return share, Wilson.of(share, fallback_df), None, None
+    won = rows.win_shares()
+    undecided = 1 - np.nan_to_num(won.fewest) / share.fewest
+    return share, Wilson.of(share, fallback_df), Wilson.of(won, fallback_df), undecided
+
+
+def _share_cautions(pairs: Pairs, share: Share, wins: Wilson | None) -> list[str]:
+    cautions = unadjusted_cautions(pairs, share)
+    apart = np.isnan(share.unadjusted)
+    if apart.any():
+        cautions.append(
+            f"No stratum holds both groups of {pairs.name(apart)}, so those comparisons are NaN. "
+            "Use wider strata, or rerank=False to link them through the other groups."
+        )
+    if wins is not None and (undecided := np.isnan(wins.p) & ~apart).any():
+        cautions.append(
+            f"No pair of rows is decided for {pairs.name(undecided)}, as there are no events to "
+            "tell them apart, so the win ratio is NaN."
+        )
+    return cautions
+
+
+def unadjusted_cautions(pairs: Pairs, share: Share) -> list[str]:
+    """On probabilities that fall back on the plain share of wins."""
+    dropped = ~(share.se > 0) & (np.abs(share.adjusted - share.unadjusted) > NEGLIGIBLE)
+    if not dropped.any():
+        return []
+    return [
+        f"The probability for {pairs.name(dropped)} is not adjusted, as those groups have too few "
+        "rows for so many covariates. Use fewer covariates."
+    ]
+
+
+def regress(
+    response: FloatArray, covariates: Any, layout: Layout, *, common: bool
+) -> tuple[Regression, FloatArray]:
+    """A pair's regression and its Z. Slopes are common if each stratum's own leave no residual."""
+    regression = Regression(covariates, layout.strata, common=common)
+    residuals = regression.residuals(response)
+    if regression.common or _null_variance(residuals, layout) > 0:
+        return regression, residuals
+    return regress(response, covariates, layout, common=True)
+
+
+def _allocation(layout: Layout) -> FloatArray:
+    """n_1 n_2 / (n_1 + n_2) in each stratum."""
+    sizes, n_second = layout.strata.sizes, layout.strata.sums(layout.groups.codes)
+    return np.asarray(n_second * (sizes - n_second) / sizes)
+
+
+def _null_variance(z_scores: FloatArray, layout: Layout) -> FloatArray:
+    """Of the sum of Z in one group, when the rows are relabelled within strata."""
+    return np.asarray(layout.variances(z_scores) @ _allocation(layout))
+
+
+def _scaled(z_scores: FloatArray, layout: Layout) -> FloatArray:
+    return np.asarray(z_scores / np.sqrt(_null_variance(z_scores, layout))[..., None])
+
+
+class _QuadeTests:
+    """Quade's test of each pair, exact or as F, and the shifts that it accepts."""
+
+    def __init__(self, rows: PairRows, exact: bool | None, scoring: Scoring) -> None:
+        self.rows, self.scoring, self.exact = rows, scoring, exact
+        self.is_listed = rows.arrangements <= two_groups.MAX_LISTED
+        self.is_exact = self.is_listed if exact is None else np.full(len(self.is_listed), exact)
+
+    def run(self, has_pairs: BoolArray) -> PairTests:
+        rows, arrangements = self.rows, self.rows.arrangements
+        of_batch = None if self.scoring.residuals else self._test_batch
+        difference, se, df, pvalues, least, is_fragile = rows.each(6, self._test_pair, of_batch).T
+        if not self.scoring.is_printed:
+            # F can give less than any relabelling could, and even 0.
+            is_floored = ~self.is_exact & ((self.exact is None) | (se == 0))
+            least = np.where(is_floored, np.minimum(2 / arrangements, 1), least)
+            pvalues = np.maximum(pvalues, least)
+            warn(*_fragile_cautions(rows.pairs, (is_fragile == 1) & ~self.is_exact))
+        if (unfit := np.isnan(pvalues) & has_pairs).any():
+            warn(
+                f"On the rows of {rows.pairs.name(unfit)} the covariates leave nothing of the "
+                "response to test, so those comparisons are NaN. Use fewer covariates, or "
+                "rerank=False."
+            )
+        return PairTests(difference, se, df, pvalues, least, self.is_exact & ~np.isnan(pvalues))
+
+    def _rank_fit(self, pair: Pair) -> tuple[Regression, FloatArray]:
+        ranks = score(pair.response(), "wilcoxon", pair.layout.strata)
+        return regress(ranks, pair.covariates, pair.layout, common=self.scoring.common_slope)
+
+    def _residuals(self, pair: Pair) -> FloatArray:
+        if self.scoring.residuals:
+            return self.scoring.residuals(pair)
+        return self._rank_fit(pair)[1]
+
+    def _test_batch(self, batch: Batch) -> FloatArray:
+        z_scores = small_pairs.residual_ranks(batch.codes, batch.covariates)
+        return self._test(int(batch.places[0]), z_scores, batch.layout)
+
+    def _test_pair(self, k: int, pair: Pair) -> Any:
+        if self.rows.arrangements[k] == 1:
+            return np.nan
+        z_scores = self._residuals(pair)
+        if _null_variance(z_scores, pair.layout) > 0:
+            return self._test(k, z_scores[None], pair.layout)[0]
+        # If all rows tie, nothing tells against the groups' being alike.
+        return np.nan if pair.net.any() else (0, 0, pair.layout.df_total - 1, 1, 0, False)
+
+    def _test(self, k: int, z_scores: FloatArray, layout: Layout) -> FloatArray:
+        """For rows of Z from pairs like the k-th. T is the sum of Z in the second group.
+
+        T has the variance V under relabelling, or A if Z has unit variance. With M = `df_total`:
+
+            difference = T / A,        se^2 = (V / A^2) (M - T^2 / V) / (M - 1)
+        """
+        total, variance = z_scores @ layout.groups.codes, _null_variance(z_scores, layout)
+        allocation, df = _allocation(layout).sum(), layout.df_total - 1
+        chi2 = total**2 / variance
+        ratio = variance_ratio(chi2, 1, layout.df_total)
+        unexplained = np.where(np.isinf(ratio), 0, layout.df_total - chi2) / max(df, 1)
+        pvalues, least = two_sided(np.sqrt(ratio), df), np.zeros(len(total))
+        if self.is_exact[k] and self.is_listed[k]:
+            pvalues, least = two_groups.listed_pvalues(_scaled(z_scores, layout), layout).T
+        elif self.is_exact[k]:
+            planned = (_plan(row, layout) for row in z_scores if not np.isnan(row[0]))
+            pvalues[~np.isnan(total)] = [
+                exact_pvalue(null, plan, null.observed(), "two-sided", None)
+                for null, plan in planned
+            ]
+        se = np.sqrt(variance * unexplained) / allocation
+        is_fragile = one_row_dominates(z_scores, layout)
+        return np.column_stack(
+            [total / allocation, se, np.full(len(se), df), pvalues, least, is_fragile]
+        )
+
+    def shifts(self, values: FloatArray, alpha: float) -> FloatArray:
+        """An exact test's critical |z| is that of its null distribution at a shift of 0."""
+        rows = self.rows
+        critical = critical_root(rows.df_total, alpha)
+        inverts_exact = self.is_exact & self.scoring.asks_probability
+
+        def of_batch(batch: Batch) -> FloatArray:
+            k = int(batch.places[0])
+            if not inverts_exact[k]:
+                return batch.shifts(values, critical[batch.places])
+            if not self.is_listed[k]:
+                return np.full((len(batch.places), 3), np.nan)
+            z_scores = small_pairs.residual_ranks(batch.codes, batch.covariates)
+            scaled = _scaled(z_scores, batch.layout)
+            return batch.shifts(values, two_groups.listed_critical(scaled, batch.layout, alpha))
+
+        def of_pair(k: int, pair: Pair) -> Any:
+            if rows.arrangements[k] == 1:
+                return np.nan
+            layout, bound = pair.layout, critical[k]
+            if inverts_exact[k] or not (self.scoring.common_slope or layout.strata.count == 1):
+                regression, z_scores = self._rank_fit(pair)
+                if inverts_exact[k]:
+                    bound = self._exact_critical(k, z_scores, layout, alpha)
+            else:
+                regression = Regression(pair.covariates, layout.strata, common=True)
+            return adjusted_shift(pair.of_units(values), regression, layout, bound)
+
+        return rows.each(3, of_pair, of_batch)
+
+    def _exact_critical(self, k: int, z_scores: FloatArray, layout: Layout, alpha: float) -> float:
+        if _null_variance(z_scores, layout) == 0:
+            return np.inf
+        if self.is_listed[k]:
+            return float(
+                two_groups.listed_critical(_scaled(z_scores[None], layout), layout, alpha)[0]
+            )
+        return two_groups.planned_critical(*_plan(z_scores, layout), alpha)
+
+
+def _plan(z_scores: FloatArray, layout: Layout) -> tuple[Relabelling, Plan]:
+    null = Relabelling.of(z_scores, layout)
+    plan = plan_exact(null, _MAX_EXACT_SECONDS)
+    if plan is None:
+        raise DataError(
+            f"An exact test of a pair with {len(z_scores):,} rows would take too long or need too "
+            "much memory. Leave out exact=True: with so many rows, F is close to exact."
+        )
+    return null, plan
+
+
+def _fragile_cautions(pairs: Pairs, is_fragile: BoolArray) -> list[str]:
+    if not is_fragile.any():
+        return []
+    return [
+        f"For {pairs.name(is_fragile)}, a few rows have scores so extreme, as with a rare event, "
+        "that one alone can decide the test, and the p-value can be far too small. Use "
+        "compare(exact=True)."
+    ]
+
+
+def _studentised_shifts(rows: PairRows, values: FloatArray, alpha: float) -> FloatArray:
+    def of_pair(k: int, pair: Pair) -> Any:
+        if rows.arrangements[k] == 1:
+            return np.nan
+        return studentised_shift(pair.of_units(values), pair.superiority, pair.layout, alpha)
+
+    return rows.each(3, of_pair)

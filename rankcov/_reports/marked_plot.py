@@ -1,0 +1,64 @@
+"""The data of an outcome, with the verdicts of its comparisons as letters or p-values."""
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from rankcov import _formats as formats
+from rankcov._display import plots
+from rankcov._messages import join
+from rankcov._reports import comparison_words as words
+from rankcov._reports.comparisons import Outcome, as_cell
+from rankcov._reports.data_plot import plot_data
+from rankcov._reports.presenter import Marks
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# With more outcomes, a panel would be too small to read.
+_MAX_PANELS = 12
+
+
+def plot_marked(outcomes: Sequence[Outcome], ax: Any, *, annotate: bool) -> "Axes | Any":
+    """One outcome's Axes, or an array with a panel for each."""
+    panels = [ax] if len(outcomes) == 1 else plots.panels(ax, len(outcomes), most=_MAX_PANELS)
+    drawn = [
+        plot_data(outcome.presenter, panel, _marks(outcome), annotate=annotate)
+        for outcome, panel in zip(outcomes, panels, strict=True)
+    ]
+    return drawn[0] if len(drawn) == 1 else np.array(drawn)
+
+
+def _marks(outcome: Outcome) -> Marks:
+    """Letters for all pairs of three or more groups. Else each group has its p-value."""
+    compared, slices, pairs = outcome.compared, outcome.slices, outcome.pairs
+    pvalues = [formats.apa_pvalue(pvalue, compared.alpha) for pvalue in compared.adjusted]
+    of_levels = [""] * (slices.count * len(pairs.levels))
+    title = outcome.presenter.plot_title() if len(outcome.rows) > 1 else _lone_title(outcome)
+    within = join([factor.name for factor in slices.by_factors])
+    if outcome.design.parts and not outcome.design.censored:
+        caption = ""  # Its plot has a bar for each pair.
+    elif len(pairs.first) < len(pairs.levels):
+        for level, pvalue in zip(pairs.repeated(slices.count).second, pvalues, strict=True):
+            of_levels[level] = pvalue
+        caption = f"Each p-value is for the comparison with {outcome.rows[0].first}"
+        caption = f"{caption} at that {within}." if within else f"{caption}."
+    elif letters := outcome.letters():
+        of_levels = letters
+        groups = f"Within each {within}, groups" if within else "Groups"
+        caption = f"{groups} that share a letter do not differ at the {compared.alpha:g} level."
+    else:
+        caption = "The comparisons do not fit into letters; see their table."
+    if len(outcome.rows) == 1:
+        caption = f"The p-value is from {words.name_test(outcome)}."
+    caption = f"{caption} {words.adjustment([outcome], intervals=False)}"
+    return Marks(slices, pairs, of_levels, pvalues, title, caption.strip())
+
+
+def _lone_title(outcome: Outcome) -> str:
+    effect = next(iter(outcome.compared.effects))
+    name = formats.uncapitalised(outcome.heading(effect))
+    cell = as_cell(outcome.effect_texts(effect, None)[0])
+    limits = formats.confidence(outcome.compared.alpha)
+    return f"{outcome.rows[0].label}: {name} {cell.replace('[', f'[{limits} ')}"

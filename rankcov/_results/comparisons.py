@@ -1,0 +1,369 @@
+"""`compare()`: which groups differ and by how much, as a frame, a table, prose and plots."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Hashable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Literal, NoReturn
+
+import pandas as pd
+
+from rankcov._design.cells import cell_index
+from rankcov._estimates.compared import Compared, compare_fits
+from rankcov._estimates.evidence import Request
+from rankcov._habits import explains_keywords, missing_comparison_attribute
+from rankcov._messages import warn
+from rankcov._options import check_choice
+from rankcov._reports import prose
+from rankcov._reports.comparison_table import comparison_tables
+from rankcov._reports.comparison_words import by_outcome
+from rankcov._reports.comparisons import Outcome
+from rankcov._reports.forest import plot_forest
+from rankcov._reports.marked_plot import plot_marked
+from rankcov._reports.style import Labels, Style, check_labels, name_label, unused_label_cautions
+from rankcov._results.base import Results, fit_of, notebook_formats, presenter_of
+from rankcov._storage import Record
+from rankcov.exceptions import DataError
+
+if TYPE_CHECKING:
+    from rankcov._display.summary import Summary
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparisons(Record):
+    """Pairs of groups, each with one p-value and with intervals that agree with it.
+
+    Get them from `res.compare()`, or for several outcomes from `rankcov.compare`. Print them, or
+    leave them as the last line of a notebook cell, to see their `table`.
+
+    Examples
+    --------
+    >>> from rankcov import RankANCOVA, datasets
+    >>> res = RankANCOVA.from_formula("y ~ C(group) + x1 + x2", datasets.load_quade()).fit()
+    >>> res.compare().letters().tolist()
+    ['b', 'ab', 'a']
+    """
+
+    _results: tuple[Results, ...]
+    _compared: tuple[Compared, ...]
+    # The outcomes' names, unless one fit was compared by its own method.
+    _names: tuple[Hashable, ...] | None
+    _labels: dict[Any, Any]
+
+    def to_frame(self) -> pd.DataFrame:
+        """The numbers, with a row for each pair. Names are the data's, whatever the `labels`.
+
+        Returns
+        -------
+        DataFrame
+            Any `outcome` and `by` columns; `group1 group2 n1 n2`; each effect with its `_lower` and
+            `_upper`; and `pvalue pvalue_adj exact`. Effects are of group2 against group1: `prob`,
+            `hl_shift`, `win_ratio` for a `Surv` or a `Hierarchy`, and `meandiff` where the ranks of
+            all groups are used. A shift that would mislead is NaN.
+
+        Examples
+        --------
+        >>> from rankcov import RankANCOVA, datasets
+        >>> res = RankANCOVA.from_formula("y ~ C(group) + x1 + x2", datasets.load_quade()).fit()
+        >>> res.compare().to_frame()[["group1", "group2", "meandiff", "pvalue_adj"]].round(3)
+           group1  group2  meandiff  pvalue_adj
+        0       1       2     1.852       0.439
+        1       1       3     4.472       0.025
+        2       2       3     2.620       0.213
+        """
+        fits = [fit_of(results) for results in self._results]
+        frames = [each.frame(fit.design) for each, fit in zip(self._compared, fits, strict=True)]
+        table = frames[0] if self._names is None else _with_outcomes(frames, self._names)
+        first = self._compared[0]
+        table.attrs.update(
+            title="Comparisons",
+            warnings=self._cautions(of_fits=True),
+            factors=list(dict.fromkeys(f.name for fit in fits for f in fit.design.factors)),
+            adjust=first.adjust if any(each.is_adjusted for each in self._compared) else None,
+            alpha=first.alpha,
+            simultaneous=all(each.is_simultaneous for each in self._compared),
+        )
+        return table
+
+    @explains_keywords
+    def table(self, digits: int | None = None, title: str | None = None) -> Summary:
+        """The groups and their comparisons, fit to print, with footnotes on the method.
+
+        Parameters
+        ----------
+        digits : int, optional
+            The decimals of medians and shifts. By default they suit the data.
+        title : str, optional
+            The heading above the tables.
+
+        Returns
+        -------
+        Summary
+            Print it, or export it with `to_docx`, `as_latex`, `as_html`, `as_markdown` or `as_csv`.
+
+        Examples
+        --------
+        >>> from rankcov import RankANCOVA, datasets
+        >>> res = RankANCOVA.from_formula("y ~ C(group) + x1 + x2", datasets.load_quade()).fit()
+        >>> res.compare().table().tables[1].data[2]
+        ['group 3 vs group 1', '4.47 [0.57, 8.37]', '.025']
+        """
+        from rankcov._display.summary import Summary
+
+        title = None if title is None else str(title)
+        return Summary(*comparison_tables(self._outcomes(), Style(digits), title))
+
+    @explains_keywords
+    def report(self, part: Literal["results", "methods"] = "results") -> str:
+        """Text to paste into a paper, in APA style.
+
+        Parameters
+        ----------
+        part : {"results", "methods"}
+            `"results"`: for each outcome a paragraph with the medians, the test and the pairs. Of
+            more than six pairs it gives the significant ones, or else the letters. `"methods"`: a
+            paragraph, and then its references.
+
+        Returns
+        -------
+        str
+
+        Examples
+        --------
+        >>> from rankcov import RankANCOVA, datasets
+        >>> res = RankANCOVA.from_formula("y ~ C(group) + x1 + x2", datasets.load_quade()).fit()
+        >>> print(res.compare(control=1).report())  # doctest: +ELLIPSIS
+        For y, the median ... Compared with group 1, y was higher for group 3 (...
+        """
+        check_choice("part", part, ("results", "methods"))
+        outcomes = self._outcomes()
+        if part == "methods":
+            return prose.methods([outcome.presenter for outcome in outcomes], outcomes)
+        # The paragraph has no footnotes to carry them.
+        cautions = [outcome.presenter.fit.cautions for outcome in outcomes]
+        warn(*by_outcome(cautions, [outcome.name for outcome in outcomes]))
+        return prose.results_of_all(outcomes)
+
+    @explains_keywords
+    def plot(
+        self,
+        kind: Literal["data", "effects", "shifts"] = "data",
+        ax: Any = None,
+        *,
+        annotate: bool = True,
+    ) -> Any:
+        """Draw the comparisons.
+
+        Parameters
+        ----------
+        kind : {"data", "effects", "shifts"}
+            `"data"`: the response in each group, with letters or p-values. `"effects"`: a forest
+            plot of the leading effect. `"shifts"`: one of the shifts.
+        ax : matplotlib Axes, optional
+            Where to draw. By default, on a new figure. The data of several outcomes need one each.
+        annotate : bool
+            Whether to add a title and a caption.
+
+        Returns
+        -------
+        matplotlib Axes
+            For the data of several outcomes, an array of them.
+
+        Examples
+        --------
+        >>> from rankcov import RankANCOVA, datasets
+        >>> res = RankANCOVA.from_formula("y ~ C(group) + x1 + x2", datasets.load_quade()).fit()
+        >>> ax = res.compare().plot("effects")
+        """
+        check_choice("kind", kind, ("data", "effects", "shifts"))
+        check_choice("annotate", annotate, (True, False))
+        if kind == "data":
+            return plot_marked(self._outcomes(), ax, annotate=annotate)
+        return plot_forest(self._outcomes(), ax, shifts=kind == "shifts", annotate=annotate)
+
+    def letters(self) -> pd.Series[str]:
+        """Letters that two groups share exactly when they do not differ significantly.
+
+        Returns
+        -------
+        Series
+            By any outcome and slice, and by group. The highest group has an "a".
+
+        References
+        ----------
+        Piepho, H.-P. (2004). An algorithm for a letter-based representation of all-pairwise
+        comparisons. Journal of Computational and Graphical Statistics, 13, 456-466.
+
+        Examples
+        --------
+        >>> from rankcov import RankANCOVA, datasets
+        >>> res = RankANCOVA.from_formula("y ~ C(group) + x1 + x2", datasets.load_quade()).fit()
+        >>> res.compare().letters().to_dict()
+        {1: 'b', 2: 'ab', 3: 'a'}
+        """
+        found = []
+        for results, compared in zip(self._results, self._compared, strict=True):
+            design = fit_of(results).design
+            slices = compared.slices(design)
+            index = cell_index([*slices.by_factors, *slices.term_factors])
+            found.append(pd.Series(compared.letters(design), index=index, name="letters"))
+        if self._names is None:
+            return found[0]
+        if len({letters.index.nlevels for letters in found}) > 1:
+            raise DataError(
+                "These outcomes have different factors, so their letters do not fit one index. "
+                "Take the letters of each fit's own compare()."
+            )
+        return pd.concat(found, keys=_as_index(self._names), names=["outcome"])
+
+    def _outcomes(self) -> list[Outcome]:
+        outcomes = []
+        for k, (results, compared) in enumerate(zip(self._results, self._compared, strict=True)):
+            labels, response = self._labels, fit_of(results).design.response.name
+            if self._names is not None and self._names[k] != response:
+                # An outcome's name stands for its response in every sentence.
+                own = labels.get(response)
+                name = name_label(labels, self._names[k])
+                labels = {
+                    **labels,
+                    response: {**own, response: name} if isinstance(own, Mapping) else name,
+                }
+            presenter = presenter_of(results, labels)
+            outcomes.append(Outcome(presenter.design.response.name, presenter, compared))
+        return outcomes
+
+    def _cautions(self, *, of_fits: bool) -> list[str]:
+        cautions = [
+            [*(fit_of(results).all_cautions if of_fits else ()), *compared.cautions]
+            for results, compared in zip(self._results, self._compared, strict=True)
+        ]
+        return by_outcome(cautions, [str(name) for name in self._names or [""]])
+
+    if not TYPE_CHECKING:  # Or a type checker would accept any attribute.
+
+        def __getattr__(self, name: str) -> NoReturn:
+            raise missing_comparison_attribute(self, name)
+
+    def __repr__(self) -> str:
+        return self.table().as_text()
+
+    def _repr_html_(self) -> str:
+        return self.table()._repr_html_()
+
+    def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
+        return notebook_formats(self.table())
+
+
+def _as_index(names: Sequence[Hashable]) -> pd.Index[Any]:
+    return pd.Index(list(names), tupleize_cols=False)
+
+
+def _with_outcomes(frames: Sequence[pd.DataFrame], names: Sequence[Hashable]) -> pd.DataFrame:
+    """The frames one below another. Columns that only some have keep their place."""
+    table = pd.concat(frames, ignore_index=True)
+    places = [name for frame in frames for name in frame.columns[: frame.columns.get_loc("group1")]]
+    last = ["pvalue", "pvalue_adj", "exact"]
+    table = table[list(dict.fromkeys([*places, *table.columns.drop(last), *last]))]
+    table = table.rename(columns={"outcome": "outcome_"})
+    table.insert(0, "outcome", _as_index(names).repeat([len(frame) for frame in frames]))
+    return table
+
+
+def with_labels(comparisons: Comparisons, labels: Labels) -> Comparisons:
+    return replace(comparisons, _labels={**comparisons._labels, **labels})
+
+
+def compare_results(
+    results: Sequence[Results], names: Sequence[Hashable] | None, request: Request, labels: object
+) -> Comparisons:
+    """Every warning is raised here, and kept for the table."""
+    request.check()
+    own_labels = copy.deepcopy(dict(check_labels(labels)))
+    fits = [fit_of(each) for each in results]
+    warn(*unused_label_cautions(own_labels, [fit.design for fit in fits], names or ()))
+    compared = tuple(compare_fits(fits, request))
+    made = Comparisons(tuple(results), compared, tuple(names) if names else None, own_labels)
+    if own_labels:
+        made._outcomes()  # Labels that merge two levels are refused now, and not when printed.
+    warn(*made._cautions(of_fits=False))
+    return made
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ComparableResults(Results):
+    """Results whose groups can be compared."""
+
+    @explains_keywords
+    def compare(
+        self,
+        term: str | None = None,
+        *,
+        by: str | Sequence[str] | None = None,
+        control: Hashable | None = None,
+        adjust: str | None = "max-t",
+        family: Literal["each", "all"] = "each",
+        alpha: float = 0.05,
+        rerank: bool | None = None,
+        equal_var: bool = True,
+        exact: bool | None = None,
+        labels: Labels | None = None,
+    ) -> Comparisons:
+        """Which groups differ, and by how much: a p-value for each pair, and intervals that agree.
+
+        The limit is 50,000 rows of comparisons.
+
+        Parameters
+        ----------
+        term : str, optional
+            The factor whose levels to compare, or `"a:b"` for cells. By default, the first between
+            factor.
+        by : str or list of str, optional
+            Compare within each level of these factors, and average over any others. By default
+            they are all the others, and `by=[]` averages over them all.
+        control : label, optional
+            The group to compare all others with. By default, a reference level that `Treatment()`
+            names in the formula, or else all pairs are compared.
+        adjust : str or None
+            `"max-t"` and `"bonferroni"` adjust the p-values and the intervals. Any other method of
+            statsmodels' `multipletests` adjusts only the p-values, and None nothing.
+        family : {"each", "all"}
+            Whether to adjust the rows of each outcome and level of `by` apart, or all together.
+        alpha : float
+            The level of significance. Intervals are for 1 - `alpha`.
+        rerank : bool, optional
+            True tests each pair on its own rows. False uses the ranks of all groups, as SPSS does,
+            and gives `meandiff`. By default it is False only with three or more groups of few
+            replicates: up to six rows each, or nine blocks.
+        equal_var : bool
+            False tests the probability itself, which allows groups of unequal spread.
+        exact : bool, optional
+            Whether p-values come from all relabellings of a pair's rows. By default they do if
+            there are at most 20,000.
+        labels : dict, optional
+            What to print for columns and levels in every table, figure and sentence, as in
+            `summary`. A key that matches nothing gets a warning.
+
+        Returns
+        -------
+        Comparisons
+            Print it, or use its `to_frame`, `table`, `report`, `plot` and `letters`.
+
+        References
+        ----------
+        Fay, M. P. and Malinovsky, Y. (2018). Confidence intervals of the Mann-Whitney parameter
+        that are compatible with the Wilcoxon-Mann-Whitney test. Statistics in Medicine, 37,
+        3991-4006.
+
+        Hothorn, T., Bretz, F. and Westfall, P. (2008). Simultaneous inference in general parametric
+        models. Biometrical Journal, 50, 346-363.
+
+        Examples
+        --------
+        >>> from rankcov import RankANCOVA, datasets
+        >>> res = RankANCOVA.from_formula("y ~ C(group) + x1 + x2", datasets.load_quade()).fit()
+        >>> res.compare(control=1).to_frame()["pvalue_adj"].round(3).tolist()
+        [0.371, 0.018]
+        """
+        request = Request(term, by, control, adjust, family, alpha, rerank, equal_var, exact)
+        return compare_results([self], None, request, labels)
