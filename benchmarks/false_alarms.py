@@ -35,9 +35,11 @@ KINDS = {
     "A group vanishes": "compares only the other groups",
     "One group loses far more rows": "lost .* of its",
     "Many rows have no group": "enough for a group of their own",
-    "hl_shift rests on ties or a code": "sticks to one|spans the gap",
-    "hl_shift is NaN": "hl_shift is NaN",
-    "prob has no interval": r"prob\)? has no interval",
+    "Shifts would rest on ties or a code": "Shifts are left out",
+    "A result rests on equal spreads": "equal_var=False",
+    "A test and its estimate point opposite ways": "opposite directions",
+    "A pair is too small for its covariates": "is not adjusted|leave nothing of the response",
+    "`prob` has no interval (that pair has no test)": "prob has no interval",
 }
 
 
@@ -71,7 +73,9 @@ def fitted_data_sets() -> Iterator[tuple[str, list[str]]]:
                 res = RankANCOVA.from_formula(formula, data, group=group).fit()
             except DataError:
                 continue
-            res.effect_sizes(control=res.group_summary.index[0])
+            table = res.compare(control=res.group_summary.index[0], rerank=True).to_frame()
+            if table.prob_lower.isna().any():
+                warnings.warn("prob has no interval", stacklevel=1)
         n_fitted += 1
         yield f"{package}/{item}: {formula}", [str(warning.message) for warning in caught]
 

@@ -44,6 +44,7 @@ class Design:
     imbalance: float = 0
     missing: float = 0
     few: bool = False
+    effect: float = EFFECT
     made: dict[str, Any] = field(default_factory=dict)
     fitted: dict[str, Any] = field(default_factory=dict)
     options: dict[str, Any] = field(default_factory=dict)
@@ -56,7 +57,7 @@ class Design:
     def means(self) -> np.ndarray:
         """By group and visit. The effect grows over the visits; in a lone group too."""
         groups = np.linspace(0, 1, len(self.sizes)) if len(self.sizes) > 1 else np.ones(1)
-        return EFFECT * np.outer(groups, np.arange(1, self.visits + 1) / self.visits)
+        return self.effect * np.outer(groups, np.arange(1, self.visits + 1) / self.visits)
 
     def draw(self, rng: np.random.Generator) -> pd.DataFrame:
         """With no effects."""
@@ -167,11 +168,12 @@ def row(design: Design, seed: int) -> list[str]:
     known = design.censored_truth() if "Surv" in design.formula else design.probabilities()
     shares = simulate(run, RUNS, seed, design, known).mean(axis=0)
     level, (leading, other) = shares[:, 0].max(), shares[:, 1:].min(axis=0)
-    low, high = PAIRED_COVERAGE if "matched" in design.name else (LEAST_COVERAGE, 1)
+    low, high = PAIRED_COVERAGE if "30 matched" in design.name else (LEAST_COVERAGE, 1)
     is_met = level <= (HIGHEST_IF_FEW if design.few else HIGHEST_LEVEL)
     is_met &= design.few or low <= leading <= high
     covered = ["" if np.isnan(share) else percent(share) for share in (leading, other)]
-    return [design.name, percent(level), *covered, "met" if is_met else "**missed**"]
+    verdict = "" if design.effect > EFFECT else "met" if is_met else "**missed**"
+    return [design.name, percent(level), *covered, verdict]
 
 
 UNEQUAL = {"equal_var": False}
@@ -223,8 +225,10 @@ DESIGNS = [
     _factorial("15 + 15, averaged, dropout", (15, 15), visits=3, missing=0.1, options={"by": []}),
     _factorial("15 + 15, visits in each arm", (15, 15), visits=3, options={"term": "visit"}),
     _factorial("15 seen twice", (15,), visits=2, formula="y ~ C(visit)"),
-    _factorial("4 of 4", (4,) * 4, few=True),
-    _factorial("4 of 4, no covariate", (4,) * 4, formula="y ~ C(g)", few=True),
+    _factorial("4 of 4, two visits", (4,) * 4, visits=2, few=True),
+    _factorial(
+        '4 of 4, `hypothesis="effect"`', (4,) * 4, fitted={"hypothesis": "effect"}, few=True
+    ),
     _factorial("4 seen four times", (4,), visits=4, formula="y ~ C(visit)", few=True),
     _weighted("15 + 15", (15, 15)),
     _weighted("3 of 20, three covariates", (20,) * 3, formula="y ~ C(g) + x + x2 + x3"),
@@ -241,6 +245,15 @@ DESIGNS = [
     _pooled("20 + 20 in three strata", RankANCOVA, (20, 20), strata=3, fitted=COMMON),
     _pooled("20 + 20, `equal_var=False`", RankANCOVA, (20, 20), shape="ordinal", options=UNEQUAL),
     _pooled("20 + 20", WeightedANCOVA, (20, 20), imbalance=0.4, shape="ordinal"),
+    _ancova("16 matched pairs", (16, 16), strata=16, formula="y ~ C(g)"),
+    _ancova(
+        "15 + 15 in three strata, three covariates",
+        (15, 15),
+        formula="y ~ C(g) + x + x2 + x3",
+        strata=3,
+        fitted=COMMON,
+    ),
+    _ancova("12 + 12, a true probability of 0.93", (12, 12), effect=2.09),
 ]
 
 if __name__ == "__main__":

@@ -34,7 +34,9 @@ def run_page(page: Path, save_figures: bool = False) -> str:
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             exec(example["code"], namespace)
         if save_figures and example["image"]:
-            pyplot.gcf().set_size_inches(7, 4)
+            figure = pyplot.gcf()
+            if list(figure.get_size_inches()) == pyplot.rcParams["figure.figsize"]:
+                figure.set_size_inches(7, 4)
             pyplot.savefig(page.parent / example["path"], dpi=100)
         pyplot.close("all")
         output = "".join(f"{line.rstrip()}\n" for line in printed.getvalue().splitlines())

@@ -58,6 +58,7 @@ _REMARKS = {
     "strata": "Only RankANCOVA takes strata. Here, add the column to the formula, as in C(site).",
     "title": "Set summary().tables[0].title, or use rankcov.table(res, title=).",
     "control": "Give that to compare(), or write C(arm, Treatment('placebo')) in the formula.",
+    **dict.fromkeys(["alpha", "adjust", "by"], "compare() takes that, and has its own outputs."),
     "labels": "Give labels= to compare(), summary(), report() or rankcov.table().",
     "alternative": "These tests are two-sided. RankANCOVA's permutation_test() takes that.",
     "small_sample": "That is for RankFactorial's fit(). RankANCOVA has permutation_test().",

@@ -409,6 +409,7 @@ class RankANCOVAResults(ScoreResults, ComparableResults):
         """
         return annotated(frames.check_assumptions(self._fit), self._fit, "Checks")
 
+    @explains_keywords
     def plot(
         self,
         kind: Literal["ranks", "data", "effects", "slopes", "scores"] = "ranks",

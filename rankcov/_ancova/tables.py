@@ -92,6 +92,8 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
         scores = "ranks" if fit.uses_ranks else _all_scores(fit)
         within = within_strata(fit)
         form = "chi-square" if self.chi_square else "F"
+        if not design.covariates and not self.gives_test:
+            return [f"{compared(design)}, on {scores}{within}."]
         if not design.covariates:
             test = "van Elteren" if design.blocks else "Kruskal-Wallis"
             test = test if fit.uses_ranks else "linear rank"
@@ -100,11 +102,12 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
             ]
         sources = ["quade"] if fit.uses_ranks or design.parts else ["quade", "puri_sen"]
         slopes = f", with {fit.slope_kind} slopes" if within or fit.slope_kind == "fixed" else ""
+        statistic = f" by their {form} statistic" if self.gives_test else ""
         return [
             f"{compared(design)} with a rank analysis of covariance {cite(*sources)}, adjusted for "
             f"{covariate_names(design)}.",
             f"We used {scores}{within}, regressed the response on the covariates without regard "
-            f"to group{slopes}, and compared the residuals by their {form} statistic.",
+            f"to group{slopes}, and compared the residuals{statistic}.",
             f"This assumes that {COVARIATES_ALIKE}.",
         ]
 

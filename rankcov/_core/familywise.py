@@ -45,7 +45,10 @@ class Dependence(NamedTuple):
         If all strata hold the groups in the same shares, that is the covariance of differences of
         independent means. Otherwise each pair is an effect of its own, less one that is zero.
         """
-        sizes, counts = layout.groups.sizes, layout.counts
+        sizes = layout.groups.sizes
+        if layout.strata.count == 1:
+            return cls(1 / sizes, first, second)
+        counts = layout.counts
         is_even = counts.nnz == np.prod(counts.shape) and np.allclose(
             dense(counts), np.outer(layout.strata.sizes, sizes / sizes.sum()), rtol=0
         )

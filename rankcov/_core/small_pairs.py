@@ -57,7 +57,8 @@ def probabilities(codes: Array, covariates: FloatArray, n_first: int) -> Share:
     se, df = standard_error(squares, sizes, np.where(usable[:, None], group_df, np.nan))
     # Groups that do not overlap are common, and leave the covariates nothing to adjust.
     is_known = usable | ~u.any(axis=1)
-    return Share(np.where(is_known, theta, np.nan), prob, se, df, np.full(len(se), sizes.min()))
+    ones = np.ones(len(se))
+    return Share(np.where(is_known, theta, np.nan), prob, se, df, sizes.min() * ones, ones)
 
 
 class Shifts:

@@ -5,7 +5,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import special
 
-from rankcov._core.matrices import combinations, dense, indicator, inner_products, inverse_root
+from rankcov._core.matrices import (
+    combinations,
+    dense,
+    indicator,
+    inner_products,
+    inverse_root,
+    root_rank,
+)
 from rankcov._core.multiplicity import t_quantile
 from rankcov._core.partition import Partition
 from rankcov._core.score_test import Layout
@@ -15,6 +22,8 @@ from rankcov._types import Array, FloatArray, IntArray
 
 # Influences are of size 1 / N or less, so their sum of squares needs a floor below ZERO_VARIANCE.
 _ZERO_INFLUENCE = 1e-30
+# From this many rows, the error of the slopes needs no allowance.
+_MANY_ROWS = 100
 
 
 def logit_limits(estimate: Any, margin: Any) -> tuple[FloatArray, FloatArray]:
@@ -50,7 +59,8 @@ class Share(NamedTuple):
     """The share of pairs of rows that the second group wins: one number each, or arrays of them.
 
     `adjusted` may lie outside (0, 1). `se` and `df` are NaN if no variance can be estimated, and
-    all are if there is no pair of rows. `fewest` is the number of pairs that share no row.
+    all are if there is no pair of rows. `fewest` is the number of pairs that share no row. In small
+    samples the true variance is about `allowance` times se^2.
     """
 
     unadjusted: Any
@@ -58,6 +68,7 @@ class Share(NamedTuple):
     se: Any
     df: Any
     fewest: Any
+    allowance: Any
 
     def logit_row(self, alpha: float) -> FloatArray:
         """On the last axis: the estimate, clipped to [0, 1]; its logit limits (ours); its se."""
@@ -123,7 +134,7 @@ class Superiority:
         weights = pairs.is_second / (pairs.stratum_size + 1)
         total = float(np.sum(counted * weights))
         if total == 0:
-            return Share(*np.full((5, *wins.shape[:-1]), np.nan))
+            return Share(*np.full((len(Share._fields), *wins.shape[:-1]), np.nan))
         theta = np.sum(wins * weights, axis=-1, keepdims=True) / total
         excess = wins - theta * counted
         influence = excess / ((pairs.stratum_size + 1) * total)
@@ -143,7 +154,19 @@ class Superiority:
         adjusted = theta[..., 0] - slopes @ self.on_imbalance.imbalance
         decided_share = total / np.sum(pairs.counts / (pairs.strata.sizes + 1))
         fewest = decided_share * np.minimum(pairs.n_first, pairs.n_second).sum()
-        return Share(theta[..., 0], adjusted, se, df, fewest)
+        return Share(theta[..., 0], adjusted, se, df, fewest, self._allowance())
+
+    def _allowance(self) -> float:
+        """For the error of k slopes in several strata with N rows (ours, fitted by simulation):
+
+            1 + 5 (k + 1) (1 / N - 1 / 100),        and at least 1
+
+        In one stratum, counting each pair of rows twice makes up for that error.
+        """
+        n_slopes = root_rank(self.root)
+        if not (n_slopes and self.needs_ties):
+            return 1.0
+        return 1 + 5 * (n_slopes + 1) * max(0, 1 / float(self.n_used.sum()) - 1 / _MANY_ROWS)
 
     def _counted_twice(
         self, excess: FloatArray, squares: FloatArray, slopes: FloatArray, total: float

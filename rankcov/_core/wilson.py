@@ -27,7 +27,7 @@ class Wilson(NamedTuple):
     def of(cls, share: Share, fallback_df: Any) -> "Wilson":
         """With n_0 = `share.fewest`, which keeps n from vanishing as p nears 0 or 1:
 
-            n = max(n_0, p (1 - p) / se^2)
+            n = max(n_0, p (1 - p) / (allowance se^2))
 
         Two cases have n = n_0, on `fallback_df`. With no variance, p is the unadjusted theta. If
         the adjustment leaves (0, 1), it is made on the logit scale:
@@ -41,7 +41,8 @@ class Wilson(NamedTuple):
             bent = special.logit(theta) + (share.adjusted - theta) / (theta * (1 - theta))
             fallback = np.where(has_variance & np.isfinite(bent), special.expit(bent), theta)
             p = np.where(is_usual, share.adjusted, fallback)
-            n = np.maximum(share.fewest, np.where(is_usual, p * (1 - p) / share.se**2, 0))
+            variance = share.allowance * share.se**2
+            n = np.maximum(share.fewest, np.where(is_usual, p * (1 - p) / variance, 0))
         return cls(p, n, np.where(is_usual, share.df, np.maximum(fallback_df, 1)))
 
     @classmethod

@@ -82,9 +82,10 @@ def panels(given: Any, count: int, *, most: int) -> "list[Axes]":
     return [_as_ours(figure.add_subplot(n_rows, 2, k + 1)) for k in range(count)]
 
 
-def set_height(ax: "Axes", inches: float) -> None:
+def set_size(ax: "Axes", width: float, height: float) -> None:
+    """Of the figure, in inches."""
     figure: Any = ax.figure
-    figure.set_figheight(inches)
+    figure.set_size_inches(width, height)
 
 
 def ratio_axis(ax: "Axes") -> None:
@@ -141,10 +142,10 @@ def subtitle(ax: "Axes", text: str) -> None:
     ax.set_title(lines, loc="left", fontsize="medium", parse_math=False)
 
 
-def footnote(ax: "Axes", text: str) -> None:
+def footnote(ax: "Axes", text: str, room: int = _FOOTNOTE_ROOM) -> None:
     """Small grey text below the x axis's label."""
     ax.annotate(
-        _fold(text, _FOOTNOTE_ROOM),
+        _fold(text, room),
         xy=(0, 0),
         xycoords=("axes fraction", ax.xaxis.label),
         xytext=(0, -4),

@@ -11,12 +11,13 @@ import pandas as pd
 from rankcov._core.letters import LETTERS, letters
 from rankcov._design.cells import cell_index, count_cells, name_cells
 from rankcov._design.design import Design, Variable
+from rankcov._design.levels import position_of
 from rankcov._estimates.effects import has_shifts
 from rankcov._estimates.evidence import Evidence, Request, TestKind
 from rankcov._estimates.fit import Fit
 from rankcov._estimates.pairs import Pairs, Slices, count_pairs
 from rankcov._estimates.verdicts import Adjusted, adjust_family, conclude, is_simultaneous
-from rankcov._messages import collect_warnings, some
+from rankcov._messages import MAX_CHOICES, collect_warnings, quote, some
 from rankcov._storage import Record
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
@@ -151,6 +152,8 @@ def compare_fits(
     chosen = [choose_slices(fit, request) for fit in fits]
     controls = [choose_control(slices.term_factors, request.control) for slices in chosen]
     _check_count(chosen, controls)
+    for slices in chosen:
+        _check_control(slices, request.control)
     all_pairs = [Pairs.of(s.term_factors, c) for s, c in zip(chosen, controls, strict=True)]
 
     gathered, cautions = [], []
@@ -229,6 +232,19 @@ def choose_control(factors: Sequence[Variable], control: Hashable | None) -> Has
         reference: Hashable = cell_index(factors)[0]
         return reference
     return control
+
+
+def _check_control(slices: Slices, control: Hashable | None) -> None:
+    """Name the term, if the control is a level of another factor than the one compared."""
+    if control is None or position_of(control, slices.levels.tolist()) is not None:
+        return
+    for factor in slices.factors:
+        if position_of(control, factor.levels.tolist()) is not None:
+            raise DataError(
+                f"The control {quote(control)} is a level of {factor.name!r}, but the groups are "
+                f"{some(slices.levels, MAX_CHOICES)}. Choose one of those, or write "
+                f"compare({factor.name!r}, control={quote(control)})."
+            )
 
 
 def _check_count(chosen: Sequence[Slices], controls: Sequence[Hashable | None]) -> None:

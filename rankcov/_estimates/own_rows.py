@@ -11,9 +11,7 @@ from rankcov._core import small_pairs
 from rankcov._core.familywise import Dependence
 from rankcov._core.multiplicity import two_sided
 from rankcov._core.permutation import two_groups
-from rankcov._core.permutation.exact import exact_pvalue
-from rankcov._core.permutation.exact_plan import Plan, plan_exact
-from rankcov._core.permutation.relabelling import Relabelling
+from rankcov._core.permutation.two_groups import null_variance
 from rankcov._core.regression import Regression
 from rankcov._core.score_test import Layout, one_row_dominates, variance_ratio
 from rankcov._core.shift import adjusted_shift, critical_root, studentised_shift
@@ -27,10 +25,6 @@ from rankcov._estimates.scoring import score
 from rankcov._messages import warn
 from rankcov._tolerances import NEGLIGIBLE
 from rankcov._types import BoolArray, FloatArray
-from rankcov.exceptions import DataError
-
-# An exact p-value may take this long. Its shift takes about ten such.
-_MAX_EXACT_SECONDS = 60.0
 
 
 class Scoring(NamedTuple):
@@ -124,24 +118,9 @@ def regress(
     """A pair's regression and its Z. Slopes are common if each stratum's own leave no residual."""
     regression = Regression(covariates, layout.strata, common=common)
     residuals = regression.residuals(response)
-    if regression.common or _null_variance(residuals, layout) > 0:
+    if regression.common or null_variance(residuals, layout) > 0:
         return regression, residuals
     return regress(response, covariates, layout, common=True)
-
-
-def _allocation(layout: Layout) -> FloatArray:
-    """n_1 n_2 / (n_1 + n_2) in each stratum."""
-    sizes, n_second = layout.strata.sizes, layout.strata.sums(layout.groups.codes)
-    return np.asarray(n_second * (sizes - n_second) / sizes)
-
-
-def _null_variance(z_scores: FloatArray, layout: Layout) -> FloatArray:
-    """Of the sum of Z in one group, when the rows are relabelled within strata."""
-    return np.asarray(layout.variances(z_scores) @ _allocation(layout))
-
-
-def _scaled(z_scores: FloatArray, layout: Layout) -> FloatArray:
-    return np.asarray(z_scores / np.sqrt(_null_variance(z_scores, layout))[..., None])
 
 
 class _QuadeTests:
@@ -149,8 +128,12 @@ class _QuadeTests:
 
     def __init__(self, rows: PairRows, exact: bool | None, scoring: Scoring) -> None:
         self.rows, self.scoring, self.exact = rows, scoring, exact
-        self.is_listed = rows.arrangements <= two_groups.MAX_LISTED
-        self.is_exact = self.is_listed if exact is None else np.full(len(self.is_listed), exact)
+        self.is_exact = np.full(len(rows.pairs.first), bool(exact))
+        if exact is None:
+            self.is_exact = rows.arrangements <= two_groups.MAX_LISTED
+            # The sign test takes so few values that F rejects up to 8% of the time at 20 pairs.
+            if scoring.asks_probability and not rows.design.covariates:
+                self.is_exact |= rows.is_matched
 
     def run(self, has_pairs: BoolArray) -> PairTests:
         rows, arrangements = self.rows, self.rows.arrangements
@@ -187,7 +170,7 @@ class _QuadeTests:
         if self.rows.arrangements[k] == 1:
             return np.nan
         z_scores = self._residuals(pair)
-        if _null_variance(z_scores, pair.layout) > 0:
+        if null_variance(z_scores, pair.layout) > 0:
             return self._test(k, z_scores[None], pair.layout)[0]
         # If all rows tie, nothing tells against the groups' being alike.
         return np.nan if pair.net.any() else (0, 0, pair.layout.df_total - 1, 1, 0, False)
@@ -199,20 +182,14 @@ class _QuadeTests:
 
             difference = T / A,        se^2 = (V / A^2) (M - T^2 / V) / (M - 1)
         """
-        total, variance = z_scores @ layout.groups.codes, _null_variance(z_scores, layout)
-        allocation, df = _allocation(layout).sum(), layout.df_total - 1
+        total, variance = z_scores @ layout.groups.codes, null_variance(z_scores, layout)
+        allocation, df = two_groups.allocation(layout).sum(), layout.df_total - 1
         chi2 = total**2 / variance
         ratio = variance_ratio(chi2, 1, layout.df_total)
         unexplained = np.where(np.isinf(ratio), 0, layout.df_total - chi2) / max(df, 1)
         pvalues, least = two_sided(np.sqrt(ratio), df), np.zeros(len(total))
-        if self.is_exact[k] and self.is_listed[k]:
-            pvalues, least = two_groups.listed_pvalues(_scaled(z_scores, layout), layout).T
-        elif self.is_exact[k]:
-            planned = (_plan(row, layout) for row in z_scores if not np.isnan(row[0]))
-            pvalues[~np.isnan(total)] = [
-                exact_pvalue(null, plan, null.observed(), "two-sided", None)
-                for null, plan in planned
-            ]
+        if self.is_exact[k]:
+            pvalues, least = two_groups.exact_pvalues(z_scores, layout).T
         se = np.sqrt(variance * unexplained) / allocation
         is_fragile = one_row_dominates(z_scores, layout)
         return np.column_stack(
@@ -229,45 +206,24 @@ class _QuadeTests:
             k = int(batch.places[0])
             if not inverts_exact[k]:
                 return batch.shifts(values, critical[batch.places])
-            if not self.is_listed[k]:
-                return np.full((len(batch.places), 3), np.nan)
             z_scores = small_pairs.residual_ranks(batch.codes, batch.covariates)
-            scaled = _scaled(z_scores, batch.layout)
-            return batch.shifts(values, two_groups.listed_critical(scaled, batch.layout, alpha))
+            return batch.shifts(values, two_groups.exact_critical(z_scores, batch.layout, alpha))
 
         def of_pair(k: int, pair: Pair) -> Any:
             if rows.arrangements[k] == 1:
                 return np.nan
             layout, bound = pair.layout, critical[k]
-            if inverts_exact[k] or not (self.scoring.common_slope or layout.strata.count == 1):
+            if inverts_exact[k] or layout.strata.count > 1:
                 regression, z_scores = self._rank_fit(pair)
-                if inverts_exact[k]:
-                    bound = self._exact_critical(k, z_scores, layout, alpha)
-            else:
+            else:  # Nothing then depends on the response's ranks, which take time.
                 regression = Regression(pair.covariates, layout.strata, common=True)
+            if inverts_exact[k]:
+                bound = np.inf
+                if null_variance(z_scores, layout) > 0:
+                    (bound,) = two_groups.exact_critical(z_scores[None], layout, alpha)
             return adjusted_shift(pair.of_units(values), regression, layout, bound)
 
         return rows.each(3, of_pair, of_batch)
-
-    def _exact_critical(self, k: int, z_scores: FloatArray, layout: Layout, alpha: float) -> float:
-        if _null_variance(z_scores, layout) == 0:
-            return np.inf
-        if self.is_listed[k]:
-            return float(
-                two_groups.listed_critical(_scaled(z_scores[None], layout), layout, alpha)[0]
-            )
-        return two_groups.planned_critical(*_plan(z_scores, layout), alpha)
-
-
-def _plan(z_scores: FloatArray, layout: Layout) -> tuple[Relabelling, Plan]:
-    null = Relabelling.of(z_scores, layout)
-    plan = plan_exact(null, _MAX_EXACT_SECONDS)
-    if plan is None:
-        raise DataError(
-            f"An exact test of a pair with {len(z_scores):,} rows would take too long or need too "
-            "much memory. Leave out exact=True: with so many rows, F is close to exact."
-        )
-    return null, plan
 
 
 def _fragile_cautions(pairs: Pairs, is_fragile: BoolArray) -> list[str]:

@@ -22,7 +22,7 @@ from rankcov._design.design import Design, Part, Variable, as_indicators, covari
 from rankcov._estimates.pairs import Pairs
 from rankcov._estimates.scoring import Covariates, as_intervals, layout_of
 from rankcov._threads import on_threads
-from rankcov._types import Array, FloatArray, IntArray
+from rankcov._types import Array, BoolArray, FloatArray, IntArray
 
 _MAX_BATCHED_COLUMNS = 12
 # Comparisons of two rows that are held at once, for each column.
@@ -220,6 +220,14 @@ class PairRows:
     def arrangements(self) -> FloatArray:
         """In how many ways each pair's units can be relabelled within the strata."""
         return pair_arrangements(self.units, self.pairs.first, self.pairs.second)
+
+    @property
+    def is_matched(self) -> BoolArray:
+        """Whether no stratum holds two units of either group of a pair."""
+        if self.layout.strata.count == 1:
+            return np.zeros(len(self.pairs.first), dtype=bool)
+        is_single = np.diff(self.units.counts.tocsc().indptr) == self.units.groups.sizes
+        return np.asarray(is_single[self.pairs.first] & is_single[self.pairs.second])
 
     def each(
         self,

@@ -158,6 +158,10 @@ class Slices:
         belongs = self.row_of_cell == np.arange(self.count * len(self.levels))[:, None]
         return np.asarray(belongs / belongs.sum(axis=1, keepdims=True))
 
+    def cells_in(self, k: int) -> IntArray:
+        """The design's cell at each level in a slice, if no factor is averaged over."""
+        return np.asarray(np.argsort(self.row_of_cell).reshape(self.count, -1)[k])
+
     def contrasts(self) -> list[FloatArray]:
         """For each slice, rows that span the term there."""
         rows = term_contrast(shape_of(self.term_factors), range(len(self.term)))

@@ -11,11 +11,12 @@ from rankcov._core.balance import Balance, assess_balance
 from rankcov._core.bounded import Scaled, largest_values
 from rankcov._core.contrasts import FTest, satterthwaite, standard_errors
 from rankcov._core.multiplicity import t_quantile
-from rankcov._core.partition import Partition
+from rankcov._core.partition import Partition, renumber
 from rankcov._core.score_test import Layout
 from rankcov._core.superiority import logit_limits
 from rankcov._design.cells import Crossing, name_cells
 from rankcov._design.design import Design, column_spans, combine
+from rankcov._estimates.all_rows import evidence_of_means, mean_ranks
 from rankcov._estimates.cautions import (
     exact_fit,
     imbalance,
@@ -31,6 +32,7 @@ from rankcov._estimates.own_rows import Scoring, evidence_of_own_rows, with_esti
 from rankcov._estimates.pair_effects import pair_effects
 from rankcov._estimates.pair_rows import PairRows
 from rankcov._estimates.pairs import Pairs, Slices
+from rankcov._estimates.scoring import cells_of
 from rankcov._factorial import small_samples
 from rankcov._factorial.effects import Effects
 from rankcov._factorial.inference import Inference
@@ -174,8 +176,27 @@ class FactorialFit(CellFit):
         if request.reranks(n_groups, lambda: np.concatenate([r.arrangements for r in rows])):
             own = replace(request, equal_var=request.equal_var and not studentised)
             return slices.each(lambda k: evidence_of_own_rows(rows[k], own, Scoring()))
-        differences = self.evidence_of_differences(slices, pairs, request)
-        return [with_estimates(*both, request) for both in zip(differences, rows, strict=True)]
+        if studentised:
+            together = self.evidence_of_differences(slices, pairs, request)
+        else:
+            together = self._evidence_of_mean_ranks(slices, pairs)
+        return [with_estimates(*both, request) for both in zip(together, rows, strict=True)]
+
+    def _evidence_of_mean_ranks(self, slices: Slices, pairs: Pairs) -> list[Evidence]:
+        """At each occasion, one rank ANCOVA of all the between-subject cells."""
+        _, within = self.crossing.split(self.design)
+        means, variances, df = np.empty((3, self.cells.count))
+        for rows in cells_of(within, self.design.nobs).members():
+            used, codes = renumber(self.cells.codes[rows])
+            found = mean_ranks(self.design.rows(rows), Partition(codes, len(used)))
+            means[used], variances[used], df[used] = found
+
+        def in_slice(k: int) -> Evidence:
+            cells = slices.cells_in(k)
+            sizes = self.cells.sizes[cells]
+            return evidence_of_means(pairs, sizes, means[cells], variances[cells], df[cells[0]])
+
+        return slices.each(in_slice)
 
     def for_differences(self) -> "FactorialFit":
         """Always on Fisher's scale."""

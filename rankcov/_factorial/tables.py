@@ -64,6 +64,10 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
         analysis = f"a {'repeated-measures' if any(self.fit.within) else kind} rank analysis"
         return f"{analysis} (with small-sample corrections)" if self.fit.small_sample else analysis
 
+    @property
+    def difference_scale(self) -> str:
+        return " on Fisher's z scale"
+
     def pair_test(self) -> str:
         return "a rank analysis of " + ("covariance" if self.design.covariates else "variance")
 
@@ -74,22 +78,21 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
         return imbalance_clause(self.fit.balance)
 
     def method(self, cite: Citations) -> list[str]:
-        sentences = [
-            f"{compared(self.design)} with {self.analysis()} {cite('akritas_brunner')}, "
-            f"on {self._ranks}.",
-            f"Hypotheses about the {self._tested} were tested by ANOVA-type statistics "
-            f"{cite('brunner_dette_munk')}.",
-        ]
+        sentences = [f"{compared(self.design)}, on ranks."]
+        if self.gives_test:
+            sentences = [
+                f"{compared(self.design)} with {self.analysis()} {cite('akritas_brunner')}, "
+                f"on {self._ranks}.",
+                f"Hypotheses about the {self._tested} were tested by ANOVA-type statistics "
+                f"{cite('brunner_dette_munk')}.",
+            ]
         if self.fit.crossing.replicated:
             sentences.append(
                 f"Rows of one {block_names(self.design)} in a cell were taken as replicates, and "
                 "together had the weight of one subject."
             )
-        if self.fit.small_sample:
-            sentences.append(
-                "For small samples, all terms had Satterthwaite degrees of freedom, and pairs were "
-                "tested on Fisher's z scale."
-            )
+        if self.fit.small_sample and self.gives_test:
+            sentences.append("For small samples, all terms had Satterthwaite degrees of freedom.")
         if self.design.covariates:
             sentences.append(
                 f"The effects were adjusted by regression on {covariate_names(self.design)}, "

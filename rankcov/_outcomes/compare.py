@@ -73,6 +73,10 @@ def compare(
                 f"not a {type(fit).__name__}.{hint}"
             )
     if not isinstance(results, Mapping):
-        given = distinct_names(fit_of(fit).design.response.name for fit in fits)
+        responses = [fit_of(fit).design.response.name for fit in fits]
+        given = distinct_names(
+            name if responses.count(name) == 1 else f"{name} (fit {k})"
+            for k, name in enumerate(responses, start=1)
+        )
     request = Request(term, by, control, adjust, family, alpha, rerank, equal_var, exact)
     return compare_results(fits, given, request, labels)

@@ -100,6 +100,7 @@ class PooledPresenter(Presenter[PooledFit]):
         )
 
     def method(self, cite: Citations) -> list[str]:
+        self.single.gives_test = self.gives_test
         joint = (
             ", and all groups were compared by the D1 test" if self.fit.f_test.df_num > 1 else ""
         )

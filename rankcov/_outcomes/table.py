@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from rankcov._display.table import Table
+from rankcov._habits import explains_keywords
 from rankcov._outcomes.joint import JointResults
 from rankcov._reports.frame_table import frame_table
 from rankcov._reports.outcome_table import outcome_table
@@ -22,6 +23,7 @@ if TYPE_CHECKING:
     from rankcov._display.summary import Summary
 
 
+@explains_keywords
 def table(
     source: Any, labels: Labels | None = None, digits: int | None = None, title: str | None = None
 ) -> Summary:

@@ -24,8 +24,9 @@ def comparison_tables(
     groups, has_letters = _groups_table(outcomes, style, title)
     pairs, notes = pairs_table(outcomes, style, "Comparisons")
     if has_letters:
-        where = " within a block" if groups.labels > 1 else ""
-        notes.insert(0, f"Groups{where} that share a letter do not differ significantly.")
+        notes.insert(0, words.letters_note(outcomes))
+    if "Subjects" in groups.header:
+        notes.insert(0, "n counts the measurements, which the values describe.")
     if any(outcome.design.covariates for outcome in outcomes):
         notes.insert(0, "The groups' values are not adjusted for covariates; the comparisons are.")
     names = [outcome.name for outcome in outcomes]
@@ -48,9 +49,10 @@ def _groups_table(outcomes: Sequence[Outcome], style: Style, title: str) -> tupl
         columns = {
             "place": [place for place in groups.places for _ in range(size)],
             "group": groups.names * len(groups.places),
-            "n": formats.counts(outcome.compared.sizes),
-            groups.heading: groups.typical,
         }
+        if outcome.compared.sizes.tolist() != groups.sizes:
+            columns["Subjects"] = formats.counts(outcome.compared.sizes)
+        columns |= {"n": formats.counts(groups.sizes), groups.heading: groups.typical}
         if letters := outcome.letters():
             columns["Letters"] = letters
         blocks.append(columns)

@@ -10,6 +10,7 @@ from rankcov._reports.comparisons import DIFFERENCE, PROBABILITY, SHIFT, WIN_RAT
 from rankcov._reports.phrases import block_names, covariate_names
 from rankcov._reports.sources import Citations
 
+_SAME_STRATUM = " in the same stratum"
 OTHER_ROWS = " The other rows read alike."
 FOLLOW_UP = "The win ratio and the share of pairs undecided depend on the length of follow-up."
 
@@ -26,14 +27,18 @@ ADJUSTMENTS = {
 }
 
 
-def explain_effects(headings: Sequence[str], second: str, first: str) -> str:
+def explain_effects(
+    headings: Sequence[str], second: str, first: str, *, has_strata: bool = False
+) -> str:
     """A footnote on effects, for the comparison of the group `second` with the group `first`."""
+    same = _SAME_STRATUM if has_strata else ""
     meanings = {
         WIN_RATIO: f"the pairs of rows that {second} wins over those that {first} wins, so above 1 "
         f"favours {second}",
-        PROBABILITY: f"the chance that a value from {second} exceeds one from {first}, with ties "
-        "as halves; 0.5 is no difference",
-        SHIFT: f"the Hodges-Lehmann difference, {second} less {first}, in the response's units",
+        PROBABILITY: f"the chance that a value from {second} exceeds one from {first}{same}, with "
+        "ties as halves; 0.5 is no difference",
+        SHIFT: f"the Hodges-Lehmann difference, {second} less {first}{same}, in the response's "
+        "units",
         DIFFERENCE: f"how much more often {second} than {first} exceeds a value from all cells "
         "together, so it depends on them all; 0 is no difference",
     }
@@ -45,9 +50,14 @@ def effects_note(outcomes: Sequence[Outcome], headings: Sequence[str]) -> str:
     """With several pairs of groups, the first stands for all."""
     pairs = {row[1:]: None for outcome in outcomes for row in outcome.rows}
     second, first = next(iter(pairs))
-    note = explain_effects(headings, second, first) + (OTHER_ROWS if len(pairs) > 1 else "")
+    note = explain_effects(headings, second, first, has_strata=have_strata(outcomes))
+    note += OTHER_ROWS if len(pairs) > 1 else ""
     has_follow_up = WIN_RATIO in headings and any(map(is_censored, outcomes))
     return f"{note} {FOLLOW_UP}" if has_follow_up else note
+
+
+def have_strata(outcomes: Sequence[Outcome]) -> bool:
+    return any(outcome.presenter.fit.strata for outcome in outcomes)
 
 
 def is_censored(outcome: Outcome) -> bool:
@@ -79,15 +89,15 @@ def _is_all_exact(outcome: Outcome) -> bool:
 def note_on_test(outcome: Outcome) -> str:
     """Which rows and which test, and what it adjusts for."""
     compared, presenter, design = outcome.compared, outcome.presenter, outcome.design
-    test = name_test(outcome)
-    if test != presenter.pair_test() and compared.test == "scores":
-        test += f" of {presenter.pair_test()}"
+    test = presenter.pair_test() if compared.test == "scores" else name_test(outcome)
     if presenter.fit.strata:
         how = "centred in" if compared.test == "means" else "within"
         test += f" {how} strata of {block_names(design)}"
     if design.covariates:
         test += f", adjusted for {covariate_names(design)}"
     test += presenter.pooling
+    if compared.test == "scores" and name_test(outcome) != presenter.pair_test():
+        test += f", with {name_test(outcome)}"
     averaged = join([design.factors[k].name for k in outcome.slices.rest])
     note = f"Groups are averaged over {averaged}. " if averaged else ""
     if compared.meandiff is not None:
@@ -113,9 +123,9 @@ def adjustment(
     outcomes: Sequence[Outcome], *, cited: str = "", verb: str = "are", intervals: bool = True
 ) -> str:
     """Which rows were adjusted together, and whether the intervals were; nothing for one row."""
-    if sum(len(outcome.rows) for outcome in outcomes) == 1:
-        return ""
     adjusted = [outcome for outcome in outcomes if outcome.compared.is_adjusted]
+    if not adjusted and sum(len(outcome.rows) for outcome in outcomes) == 1:
+        return ""
     if not adjusted:
         subject = "The p-values and intervals" if intervals else "The p-values"
         return f"{subject} {verb} not adjusted for the number of comparisons."
@@ -123,9 +133,11 @@ def adjustment(
     sizes = {outcome.compared.family_size for outcome in adjusted}
     family = f"the {count(sizes.pop(), 'comparison')}" if len(sizes) == 1 else "the comparisons"
     if compared.family == "each":
-        units = ["outcome"] * (len(outcomes) > 1)
-        units += dict.fromkeys(f.name for outcome in adjusted for f in outcome.slices.by_factors)
-        family += f" within each {join(units)}" if units else ""
+        units = by_names(adjusted)
+        family += f" at each level of {join(units)}" if units else ""
+        family += " of each outcome" if len(outcomes) > 1 else ""
+    elif compared.family_size > len(adjusted[0].rows):
+        family += " of all outcomes together"
     name = ADJUSTMENTS.get(str(compared.adjust), f"the method {compared.adjust}")
     if compared.test == "means" and compared.adjust == "max-t" and len(outcomes) == 1:
         name += " (Tukey's)" if compared.control is None else " (Dunnett's)"
@@ -137,6 +149,18 @@ def adjustment(
     if compared.is_simultaneous:
         return f"{start}, and the intervals {verb} simultaneous."
     return f"{start}. The intervals {verb} not, and go with the unadjusted p-values."
+
+
+def by_names(outcomes: Sequence[Outcome]) -> list[str]:
+    return list(dict.fromkeys(f.name for outcome in outcomes for f in outcome.slices.by_factors))
+
+
+def letters_note(outcomes: Sequence[Outcome]) -> str:
+    places = ["for each outcome"] * (len(outcomes) > 1)
+    if names := by_names(outcomes):
+        places.append(f"at each level of {join(names)}")
+    groups = formats.capitalised(", ".join([*places, "groups"]))
+    return f"{groups} that share a letter do not differ significantly."
 
 
 def reach_note(outcome: Outcome) -> str:
@@ -191,10 +215,11 @@ def methods_sentences(outcome: Outcome, cite: Citations) -> list[str]:
     second, first = ("one group", "the other")
     if len(outcome.pairs.levels) == 2:
         _, second, first = outcome.rows[0]
+    same = _SAME_STRATUM if presenter.fit.strata else ""
     sentences.append(
-        f"We estimated the probability that a value from {second} exceeds one from {first}, with "
-        f"ties as halves{presenter.probability_method(cite)}, and gave it a Wilson-type interval "
-        f"{cite('schuurhuis')}."
+        f"We estimated the probability that a value from {second} exceeds one from {first}{same}, "
+        f"with ties as halves{presenter.probability_method(cite)}, and gave it a Wilson-type "
+        f"interval {cite('schuurhuis')}."
     )
     if compared.win_ratio is not None:
         sentences.append(
@@ -205,12 +230,13 @@ def methods_sentences(outcome: Outcome, cite: Citations) -> list[str]:
         sentences.append(presenter.shift_method(cite))
     if not compared.follow:
         return [*sentences, scores_note(outcome)]
-    reach = "; a limit of the shift may be 0 itself" if "hl_shift" in compared.effects else ""
-    return [
-        *sentences,
+    sentences.append(
         "Where needed, an interval was stretched to the value of no difference or cut at it, so "
-        f"that it excludes that value only if the test is significant {cite('fay')}{reach}.",
-    ]
+        f"that it excludes that value only if the test is significant {cite('fay')}."
+    )
+    if "hl_shift" in compared.effects:
+        sentences.append("A significant shift can have a limit of exactly 0.")
+    return sentences
 
 
 def _test_sentences(outcome: Outcome) -> list[str]:
@@ -232,12 +258,16 @@ def _test_sentences(outcome: Outcome) -> list[str]:
         centred = ", which were ranked over all strata and centred in each" if strata else ""
         return [f"{subject} by {name_test(outcome)}, with the error of all groups{centred}."]
     if compared.test == "cells":
+        scale = outcome.presenter.difference_scale
         return [
             f"{subject} by {name_test(outcome)}, which come from the ranks of all cells and so "
-            "depend on them all."
+            "depend on them all.",
+            f"Their differences were given intervals{scale}." if scale else "",
         ]
     if n_levels > 2 or slices.by:
         subject += ", with the observations of each comparison ranked afresh,"
+    if len(outcome.rows) == 1 and compared.exact[0]:
+        return ["The p-value was exact, from all relabellings of the two groups."]
     test = outcome.presenter.pair_test() if compared.test == "scores" else name_test(outcome)
     sentences = [f"{subject} by {test}."]
     if compared.exact.any():

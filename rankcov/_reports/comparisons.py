@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rankcov import _formats as formats
-from rankcov._design.cells import cell_index
+from rankcov._design.cells import cell_index, count_cells
 from rankcov._design.design import Design, Variable
 from rankcov._estimates.compared import (
     MAX_COMPARISONS,
@@ -143,6 +143,11 @@ class Outcome:
         return bool(np.isclose(self.compared.pvalues[0], self.presenter.fit.pvalues()[0], atol=0))
 
     @property
+    def replaces_test(self) -> bool:
+        """Whether there is one comparison, whose p-value is to be given in place of the model's."""
+        return len(self.rows) == 1 and not (self.stated or self.is_printed_test)
+
+    @property
     def against_first(self) -> IntArray:
         """The rows that compare a group with the first."""
         return np.flatnonzero(np.tile(self.pairs.first == 0, self.slices.count))
@@ -185,10 +190,15 @@ class Outcome:
         }
 
     def pvalue_text(self, row: int) -> str:
-        """As in "adjusted p = .031"."""
+        """As in "adjusted p = .031", after the unadjusted one if the limits follow that."""
         compared = self.compared
-        text = formats.apa_pvalue(compared.adjusted[row], compared.alpha)
-        return f"adjusted {text}" if compared.is_adjusted else text
+        texts = [] if compared.is_simultaneous else [self.unadjusted_text(row)]
+        if compared.is_adjusted:
+            texts.append(f"adjusted {formats.apa_pvalue(compared.adjusted[row], compared.alpha)}")
+        return ", ".join(texts)
+
+    def unadjusted_text(self, row: int) -> str:
+        return formats.apa_pvalue(self.compared.pvalues[row], self.compared.alpha)
 
     def letters(self) -> list[str] | None:
         """Those of three or more groups, if they have any."""
@@ -243,6 +253,14 @@ def usual_outcome(
         stated, name = Stated(presenter.chi_square.pvalue, True), "the chi-square test"
     (compared,) = compare_fits([fit], replace(request, control=control), stated)
     return Outcome(presenter.design.response.name, presenter, compared, name)
+
+
+def replacing_outcome(presenter: Presenter[Any]) -> Outcome | None:
+    """The comparison of a fit's only two groups, if its p-value is not that of the model's test."""
+    if count_cells(presenter.design.factors) > 2:
+        return None
+    outcome = usual_outcome(presenter, Request(shifts=False))
+    return outcome if outcome and outcome.replaces_test else None
 
 
 def permutation_name(test: Resampled) -> str:

@@ -15,6 +15,8 @@ from rankcov._design.levels import is_sorted_as_text, natural_order
 from rankcov._display import plots
 from rankcov._estimates.descriptions import is_scale, quartiles
 from rankcov._estimates.scoring import cells_of
+from rankcov._reports.comparison_words import name_test
+from rankcov._reports.comparisons import replacing_outcome
 from rankcov._reports.presenter import Marks, Presenter
 from rankcov._types import FloatArray
 
@@ -26,8 +28,10 @@ _MAX_POINTS = 4_000
 _ROOM = 0.8
 _SMALLEST_LABELLED_SHARE = 0.07
 _MAX_LABELLED_BARS = 16
+# Characters on a line of a caption. Labels and a legend can leave the plot itself narrow.
+_CAPTION_ROOM = 72
 # Characters of marks that fit across a plot; and the shares of its height for a line, and for all.
-_MARK_ROOM = 64
+_MARK_ROOM = 56
 _LINE_HEIGHT = 0.06
 _MOST_FOR_MARKS = 0.5
 
@@ -48,9 +52,17 @@ def plot_data(
     if annotate:
         remarks = [marks.caption if marks else "", presenter.plot_remark, remark]
         if any(remarks):
-            plots.footnote(ax, " ".join(filter(None, remarks)))
-        plots.subtitle(ax, marks.title if marks else presenter.plot_title())
+            plots.footnote(ax, " ".join(filter(None, remarks)), _CAPTION_ROOM)
+        plots.subtitle(ax, marks.title if marks else _title(presenter))
     return ax
+
+
+def _title(presenter: Presenter[Any]) -> str:
+    """Two groups have one p-value, which is that of their comparison."""
+    outcome = replacing_outcome(presenter)
+    if outcome is None:
+        return presenter.plot_title()
+    return f"{outcome.unadjusted_text(0)}, by {name_test(outcome)}"
 
 
 def _draw_response(ax: "Axes", presenter: Presenter[Any], marks: Marks | None) -> str:
@@ -86,7 +98,7 @@ def _draw_response(ax: "Axes", presenter: Presenter[Any], marks: Marks | None) -
 def _draw_marks(ax: "Axes", texts: Sequence[str], n_places: int, *, beside: bool) -> None:
     """Above the data. If the series cannot have them `beside` each other, each gets a line."""
     by_series = np.reshape(texts, (-1, n_places))
-    n_series, longest = len(by_series), max(map(len, texts))
+    n_series, longest = len(by_series), max(map(len, texts)) + 1
     beside = beside and longest * len(texts) <= _MARK_ROOM
     is_upright = beside or longest * n_places <= _MARK_ROOM
     places = _places(n_series, n_places, _ROOM if beside else 0).reshape(by_series.shape)

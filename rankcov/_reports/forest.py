@@ -1,14 +1,16 @@
 """The forest plot of comparisons, across outcomes and slices."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rankcov import _formats as formats
 from rankcov._display import plots
+from rankcov._messages import first_few, warn
 from rankcov._reports import comparison_words as words
 from rankcov._reports.comparisons import NULL_VALUES, Outcome, as_cell
+from rankcov._reports.presenter import Wording
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
@@ -19,11 +21,11 @@ if TYPE_CHECKING:
 # axes, leave no room for their numbers and for all of their names.
 _MAX_GROWN = 120
 _MAX_NUMBERED = 15
-_INCHES_FOR_A_ROW = 0.42
-_INCHES_AROUND = 1.9
-# The share of the plot's width that is left free at each side, and that half a row's numbers take.
+_WIDTH = 8.0
+_INCHES_FOR_A_ROW = 0.3
+_INCHES_AROUND = 1.7
+# The share of the plot's width that is left free at each side.
 _MARGIN = 0.06
-_HALF_A_TEXT = 0.3
 
 
 def plot_forest(
@@ -49,15 +51,14 @@ def plot_forest(
     rejects = np.concatenate([outcome.compared.rejects for outcome in outcomes])[rows]
 
     grows, ax = ax is None and len(rows) <= _MAX_GROWN, plots.axes(ax)
+    _draw_intervals(ax, values, rejects, effect)
     if grows:
-        plots.set_height(ax, _INCHES_AROUND + _INCHES_FOR_A_ROW * max(len(rows), 2))
-    low, high = _draw_intervals(ax, values, rejects, effect)
-    if grows or len(rows) <= _MAX_NUMBERED:
-        scale = np.log if effect == "win_ratio" else np.asarray
-        centres = np.clip(np.nan_to_num(values[:, 0], nan=NULL_VALUES[effect]), low, high)
-        shares = (scale(centres) - scale(low)) / (scale(high) - scale(low))
-        for place, (share, row) in enumerate(zip(shares, rows, strict=True)):
-            _write_above(ax, numbers[row], np.clip(share, _HALF_A_TEXT, 1 - _HALF_A_TEXT), place)
+        plots.set_size(ax, _WIDTH, _INCHES_AROUND + _INCHES_FOR_A_ROW * max(len(rows), 3))
+        for place, row in enumerate(rows):
+            _write(ax, numbers[row], (1, place), offset=(10, 0), ha="left", va="center")
+    elif len(rows) <= _MAX_NUMBERED:
+        for place, row in enumerate(rows):  # The user's layout may have no room beside the axes.
+            _write(ax, numbers[row], (0.5, place), offset=(0, 6), ha="center", va="bottom")
     plots.name_ticks(ax, "y", [labels[row] for row in rows], all_of_them=grows)
     ax.set_ylim(len(rows) - 0.5, -0.8)
     plots.name_axes(ax, x=_axis_name(outcomes, effect), y="")
@@ -67,14 +68,18 @@ def plot_forest(
 
 
 def _with_shifts(outcomes: Sequence[Outcome]) -> Sequence[Outcome]:
+    kept = [outcome for outcome in outcomes if "hl_shift" in outcome.compared.effects]
     lacking = [outcome.name for outcome in outcomes if "hl_shift" not in outcome.compared.effects]
+    message = (
+        f"There are no shifts with limits to plot for {first_few(lacking)}. They need a measured "
+        "response without heavy ties, and pairs that are tested on their own rows (rerank=True). "
+        'Use plot("effects").'
+    )
+    if not kept:
+        raise DataError(message)
     if lacking:
-        raise DataError(
-            f"There are no shifts with limits for {', '.join(lacking)}. They need a measured "
-            "response without heavy ties, and pairs that are tested on their own rows "
-            '(rerank=True). Use plot("effects").'
-        )
-    return outcomes
+        warn(message)
+    return kept
 
 
 def _shared_effect(outcomes: Sequence[Outcome]) -> str:
@@ -88,10 +93,8 @@ def _shared_effect(outcomes: Sequence[Outcome]) -> str:
     )
 
 
-def _draw_intervals(
-    ax: "Axes", values: FloatArray, rejects: BoolArray, effect: str
-) -> tuple[float, float]:
-    """Returns the ends of the axis. A value beyond them becomes an arrow there."""
+def _draw_intervals(ax: "Axes", values: FloatArray, rejects: BoolArray, effect: str) -> None:
+    """An infinite limit becomes an arrow at the end of the axis."""
     null = NULL_VALUES[effect]
     if effect == "prob":
         low, high = -0.02, 1.02
@@ -110,7 +113,6 @@ def _draw_intervals(
             ax.plot([end] * beyond.sum(), places[beyond], marker, color=style[0], clip_on=False)
     plots.reference_line(ax, "x", null)
     ax.set_xlim(low, high)
-    return low, high
 
 
 def _ends(values: FloatArray) -> tuple[float, float]:
@@ -120,17 +122,18 @@ def _ends(values: FloatArray) -> tuple[float, float]:
     return finite.min() - margin, finite.max() + margin
 
 
-def _write_above(ax: "Axes", text: str, share: float, place: int) -> None:
+def _write(
+    ax: "Axes", text: str, at: tuple[float, int], offset: tuple[int, int], **alignment: Any
+) -> None:
     ax.annotate(
         text,
-        (share, place),
+        at,
         xycoords=("axes fraction", "data"),
-        xytext=(0, 6),
+        xytext=offset,
         textcoords="offset points",
-        ha="center",
         fontsize="small",
-        bbox={"facecolor": "white", "edgecolor": "none", "pad": 0.5},
-        zorder=1,
+        bbox={"facecolor": "white", "edgecolor": "none", "pad": 1},
+        **alignment,
     )
 
 
@@ -142,8 +145,8 @@ def _axis_name(outcomes: Sequence[Outcome], effect: str) -> str:
     elif effect == "prob" and len(outcomes) > 1:
         name = "Probability of a higher value"
     elif effect == "prob":
-        winner = first.presenter.wording.winner if first.design.parts else f"higher {first.name}"
-        name = f"Probability of a {winner}"
+        wording = first.presenter.wording
+        name = f"Probability that {wording.subject} is {wording.higher}"
     limits = formats.confidence(first.compared.alpha)
     if all(outcome.compared.is_simultaneous for outcome in outcomes):
         limits = f"simultaneous {limits}"
@@ -155,9 +158,9 @@ def _annotate(ax: "Axes", outcomes: Sequence[Outcome], effect: str) -> None:
     terms = " and ".join(dict.fromkeys(outcome.term for outcome in outcomes))
     plots.subtitle(ax, f"{first.name if len(outcomes) == 1 else 'Outcomes'} by {terms}")
     _, second, other = first.rows[0]
-    higher = first.presenter.wording.higher if len(outcomes) == 1 else "higher"
+    subject, higher, *_ = first.presenter.wording if len(outcomes) == 1 else Wording("the outcome")
     caption = [
-        f"Right of the dashed line, {second} is {higher} than {other}"
+        f"Right of the dashed line, {subject} is {higher} for {second} than for {other}"
         + (", and so on." if len(first.pairs.first) > 1 else "."),
         f"Filled points are significant at the {first.compared.alpha:g} level.",
         words.adjustment(outcomes),

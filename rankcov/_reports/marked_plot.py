@@ -43,11 +43,9 @@ def _marks(outcome: Outcome) -> Marks:
         for level, pvalue in zip(pairs.repeated(slices.count).second, pvalues, strict=True):
             of_levels[level] = pvalue
         caption = f"Each p-value is for the comparison with {outcome.rows[0].first}"
-        caption = f"{caption} at that {within}." if within else f"{caption}."
+        caption = f"{caption} at that level of {within}." if within else f"{caption}."
     elif letters := outcome.letters():
-        of_levels = letters
-        groups = f"Within each {within}, groups" if within else "Groups"
-        caption = f"{groups} that share a letter do not differ at the {compared.alpha:g} level."
+        of_levels, caption = letters, words.letters_note([outcome])
     else:
         caption = "The comparisons do not fit into letters; see their table."
     if len(outcome.rows) == 1:
@@ -58,7 +56,6 @@ def _marks(outcome: Outcome) -> Marks:
 
 def _lone_title(outcome: Outcome) -> str:
     effect = next(iter(outcome.compared.effects))
-    name = formats.uncapitalised(outcome.heading(effect))
     cell = as_cell(outcome.effect_texts(effect, None)[0])
     limits = formats.confidence(outcome.compared.alpha)
-    return f"{outcome.rows[0].label}: {name} {cell.replace('[', f'[{limits} ')}"
+    return f"{outcome.rows[0].label}\n{outcome.heading(effect)} {cell.replace('[', f'[{limits} ')}"

@@ -168,7 +168,9 @@ def _footnotes(outcomes: Sequence[_Outcome], headings: list[str]) -> list[str]:
         second = groups[1] if len(groups) == 2 else "the group"
         notes.append(
             f"Effects are of {second if len(groups) == 2 else 'each group'} against {groups[0]}. "
-            + words.explain_effects(headings, second, groups[0])
+            + words.explain_effects(
+                headings, second, groups[0], has_strata=words.have_strata(compared)
+            )
         )
     notes += words.by_outcome([outcome.notes for outcome in outcomes], names)
     if compared and (adjustment := words.adjustment(compared)):

@@ -1,7 +1,8 @@
 """What a model must say of its fit, for the summary, the paragraphs and the tables to be made."""
 
+import copy
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar
 
 from rankcov import _formats as formats
 from rankcov._core.partition import Partition
@@ -10,8 +11,10 @@ from rankcov._display.table import Table
 from rankcov._estimates.fit import Fit
 from rankcov._estimates.pairs import Pairs, Slices
 from rankcov._estimates.resampling import Resampled
+from rankcov._messages import join
 from rankcov._reports.phrases import (
     adjusted_for,
+    block_names,
     covariate_names,
     factor_names,
     typical_values,
@@ -68,10 +71,18 @@ class Presenter(Generic[FitT]):
     has_one_response = True
     # The fit's `chi_square_form`, if the user wants the test worded in that.
     chi_square: ChiSquareTest | None = None
+    # False if the p-value of a lone comparison stands in for the model's test.
+    gives_test = True
 
     def __init__(self, fit: FitT, labels: Labels) -> None:
         self.fit = replace(fit, design=relabel(fit.design, labels)) if labels else fit
         self.design = self.fit.design
+
+    def renamed(self, response: str) -> Self:
+        """The same words, for a response of another name."""
+        other = copy.copy(self)
+        other.design = replace(self.design, response=replace(self.design.response, name=response))
+        return other
 
     def page(self, style: Style, permutation: Resampled | None) -> Page:
         raise NotImplementedError
@@ -97,6 +108,11 @@ class Presenter(Generic[FitT]):
     def mean_name(self) -> str:
         """What `meandiff` is a difference in, for a model of scores."""
         return "mean rank"
+
+    @property
+    def difference_scale(self) -> str:
+        """Where the limits of a difference in relative effect are set, if not on its own scale."""
+        return ""
 
     def findings(self) -> list[str]:
         """Each term's test, as in "F(2, 12) = 4.73, p = .031"."""
@@ -142,9 +158,10 @@ class Presenter(Generic[FitT]):
     @property
     def plot_remark(self) -> str:
         """What a plot of the data leaves out."""
-        if not self.design.covariates:
-            return ""
-        return f"The test adjusts for {covariate_names(self.design)}; the plot is not adjusted."
+        names = [covariate_names(self.design)] if self.design.covariates else []
+        if self.fit.strata:
+            names.append(f"the strata of {block_names(self.design)}")
+        return f"The test adjusts for {join(names)}; the plot is not adjusted." if names else ""
 
     def draw_composite(self, ax: "Axes", marks: Marks | None) -> str:
         """Draw the data of a Surv or a Hierarchy, and say what that shows."""

@@ -29,7 +29,7 @@ def results(
     slices = outcome.slices if outcome else presenter.fit.group_slices
     if presenter.has_one_response and slices.count * len(slices.levels) <= _MAX_CELLS:
         sentences.append(_describe(presenter, describe_groups(presenter, slices, Style())))
-    sentences.append(_test_sentence(presenter, outcome, permutation))
+    sentences.append(state_test(presenter, outcome, permutation))
     if len(design.factors) == 1 or slices.term == presenter.fit.group_slices.term:
         sentences += presenter.remarks()
     if outcome:
@@ -65,25 +65,29 @@ def _describe(presenter: Presenter[Any], groups: Groups) -> str:
     return f"For {response}, the {measure} was {'; '.join(clauses)}."
 
 
-def _test_sentence(
+def state_test(
     presenter: Presenter[Any], outcome: Outcome | None, permutation: Resampled | None
 ) -> str:
     """A lone comparison has one p-value, so its test takes the place of the model's."""
     design, factors = presenter.design, factor_names(presenter.design)
+    analysis = presenter.model_name()
     if permutation is not None:
         finding = f"{formats.apa_pvalue(permutation.pvalue)} by {permutation_name(permutation)}"
-    elif outcome and len(outcome.rows) == 1 and not (outcome.stated or outcome.is_printed_test):
-        test = words.name_test(outcome)
-        finding = outcome.pvalue_text(0)
-        if test != presenter.analysis():
-            finding += f" by {test}"
+    elif outcome and outcome.replaces_test:
+        finding = outcome.unadjusted_text(0)
+        if outcome.compared.exact[0]:
+            analysis, finding = presenter.pair_test(), f"{finding} by {words.name_test(outcome)}"
+        elif outcome.compared.test in ("scores", "weighted"):
+            analysis = presenter.pair_test()
+        else:
+            analysis, finding = "the comparison", f"{finding} by {words.name_test(outcome)}"
         if outcome.slices.rest:
             averaged = join([design.factors[k].name for k in outcome.slices.rest])
             factors = f"{outcome.term}, averaged over {averaged}{'' if design.covariates else ','}"
     else:
         return presenter.sentence()
     return (
-        f"{formats.capitalised(presenter.model_name())} of {design.response.name} by {factors}"
+        f"{formats.capitalised(analysis)} of {design.response.name} by {factors}"
         f"{within_strata(presenter.fit)}{adjusted_for(design)} gave {finding}{presenter.pooling} "
         f"(N = {presenter.sample_size()}){presenter.caveat()}."
     )
@@ -126,9 +130,7 @@ def _pair_sentences(outcome: Outcome, rows: Sequence[int]) -> list[str]:
             if effect == "win_ratio" and compared.undecided is not None:
                 details[-1] += f", where above 1 favours {second}"
                 details.append(f"{compared.undecided[k]:.0%} of pairs undecided")
-        if compared.is_adjusted and not compared.is_simultaneous:
-            details.append(formats.apa_pvalue(compared.pvalues[k], compared.alpha))
-        if len(outcome.rows) > 1:
+        if len(outcome.rows) > 1 or compared.is_adjusted:
             details.append(outcome.pvalue_text(k))
         where = f"At {place}, compared" if place else "Compared"
         if np.isnan(compared.pvalues[k]):
@@ -176,7 +178,9 @@ def methods(
 ) -> str:
     """The paragraph, and after a blank line its references. What outcomes share is said once."""
     cite = Citations()
-    sentences = [sentence for presenter in presenters for sentence in presenter.method(cite)]
+    for outcome in outcomes:
+        outcome.presenter.gives_test = not outcome.replaces_test
+    sentences = _models(presenters, cite)
     if permutation is not None:
         how = "all" if permutation.exact else f"{permutation.n_resamples:,} random"
         within = " within strata" if presenters[0].design.blocks else ""
@@ -197,3 +201,12 @@ def methods(
     sides = "Other than the permutation test, tests" if one_sided else "Tests"
     sentences.append(f"{sides} were two-sided, and were computed with rankcov {VERSION}.")
     return "\n".join([" ".join(filter(None, dict.fromkeys(sentences))), "", *cite.references()])
+
+
+def _models(presenters: Sequence[Presenter[Any]], cite: Citations) -> list[str]:
+    """Outcomes that had the same analysis share its sentences."""
+    names = join([presenter.design.response.name for presenter in presenters])
+    shared = {tuple(presenter.renamed(names).method(cite)) for presenter in presenters}
+    if len(shared) == 1:
+        return list(shared.pop())
+    return [sentence for presenter in presenters for sentence in presenter.method(cite)]

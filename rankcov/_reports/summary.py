@@ -75,7 +75,7 @@ def _effects(
         advice.append("Only comparisons with the first group are shown. compare() has all pairs.")
     title = "Adjusted effects" if design.covariates else "Effects"
     table, notes = pairs_table([outcome], style, title, outcome.headline)
-    if len(outcome.rows) == 1 and not (outcome.is_printed_test or outcome.stated):
+    if outcome.replaces_test:
         advice.append("Report the p-value beside the effect. That of F is a rougher one.")
     return [table], [*outcome.compared.cautions, *notes], advice
 

@@ -18,7 +18,7 @@ from rankcov._habits import explains_keywords, missing_attribute
 from rankcov._messages import collect_warnings, warn
 from rankcov._options import check_choice
 from rankcov._reports import prose
-from rankcov._reports.comparisons import usual_outcome
+from rankcov._reports.comparisons import replacing_outcome, usual_outcome
 from rankcov._reports.phrases import factor_names, permutation_sentence
 from rankcov._reports.presenter import Presenter
 from rankcov._reports.style import Labels, Style, check_labels
@@ -165,7 +165,8 @@ class Results(Record):
         Parameters
         ----------
         part : {"test", "results", "methods"}
-            `"test"`: one sentence. `"results"`: a paragraph with the medians, the test, and what
+            `"test"`: one sentence, which for two groups has the p-value of `compare()`.
+            `"results"`: a paragraph with the medians, the test, and what
             `compare()` gives by default. `"methods"`: a paragraph, and then its references.
         labels : dict, optional
             What to print for columns and levels, as in `summary`.
@@ -199,7 +200,7 @@ class Results(Record):
             warn(*self._fit.cautions, *(outcome.compared.cautions if outcome else ()))
             return prose.results(presenter, outcome, permutation)
         if permutation is None:
-            return presenter.sentence()
+            return prose.state_test(presenter, replacing_outcome(presenter), None)
         return f"{presenter.sentence()} {permutation_sentence(permutation)}"
 
     def _check_permutation(self, permutation: object) -> None:

@@ -287,6 +287,13 @@ def compare_results(
     if own_labels:
         made._outcomes()  # Labels that merge two levels are refused now, and not when printed.
     warn(*made._cautions(of_fits=False))
+    is_several = sum(len(each.pvalues) for each in compared) > 1
+    is_idle = request.family == "each" and not any(each.is_adjusted for each in compared)
+    if request.adjust not in ("max-t", None) and is_several and is_idle:
+        warn(
+            f"adjust={request.adjust!r} changed nothing, as each outcome and level of by= has one "
+            'comparison. To adjust them together, add family="all".'
+        )
     return made
 
 
@@ -333,13 +340,13 @@ class ComparableResults(Results):
             The level of significance. Intervals are for 1 - `alpha`.
         rerank : bool, optional
             True tests each pair on its own rows. False uses the ranks of all groups, as SPSS does,
-            and gives `meandiff`. By default it is False only with three or more groups of few
-            replicates: up to six rows each, or nine blocks.
+            and gives `meandiff`. By default it is False only among three or more groups, if the
+            median pair has under 1,000 arrangements, as with six rows each or nine blocks.
         equal_var : bool
             False tests the probability itself, which allows groups of unequal spread.
         exact : bool, optional
             Whether p-values come from all relabellings of a pair's rows. By default they do if
-            there are at most 20,000.
+            there are at most 20,000, and for matched pairs with no covariates.
         labels : dict, optional
             What to print for columns and levels in every table, figure and sentence, as in
             `summary`. A key that matches nothing gets a warning.

@@ -131,7 +131,7 @@ class WeightedFit(CellFit):
         return slices.each(in_slice)
 
     def _pairs_in(self, slices: Slices, k: int, pairs: Pairs) -> WeightedPairs:
-        cells = np.argsort(slices.row_of_cell).reshape(slices.count, -1)[k]
+        cells = slices.cells_in(k)
         members = self.cells.members()
 
         def pair_of(first: int, second: int) -> tuple[IntArray, WeightedPair]:

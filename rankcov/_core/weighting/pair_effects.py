@@ -60,7 +60,7 @@ class WeightedPair:
         theta = placements @ (self.shares * self.cells.codes)
         prob = 1 - theta + placements @ self.loadings
         fewest = 1 / self.cells.sums(self.shares**2).max()  # The smaller effective size.
-        return Share(theta, prob, self._standard_errors(placements), self.df, fewest)
+        return Share(theta, prob, self._standard_errors(placements), self.df, fewest, 1.0)
 
     def shift(self, values: FloatArray, alpha: float) -> tuple[float, float, float]:
         """The second cell's shift at which c'Z changes sign, and those that the test accepts."""
