@@ -31,6 +31,7 @@ def test_the_api_page_is_that_of_the_docstrings():
 def test_the_notebook_runs_and_prints_what_it_shows():
     def printed(notebook):
         outputs = [output for cell in notebook["cells"] for output in cell.get("outputs", [])]
+        assert [o["text"] for o in outputs if o.get("name") == "stderr"] == []
         return "".join("".join(o["text"]) for o in outputs if o.get("name") == "stdout")
 
     stored = printed(json.loads(refresh.NOTEBOOK.read_text("utf-8")))
