@@ -5,6 +5,7 @@ arguments to run only those designs.
 """
 
 import sys
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,9 +16,11 @@ from scipy import special, stats
 import rankcov
 from benchmarks.common import SHAPES, percent, print_table, simulate
 from rankcov import KernelANCOVA, RankANCOVA, RankFactorial, WeightedANCOVA
+from rankcov.exceptions import DataError
 
 RUNS = 4_000
 IMPUTATIONS = 5
+MAX_DRAWS = 5
 SLOPE, NOISE = 0.6, 0.8
 # The last group lies this far above the first, which makes a probability of about 0.73.
 EFFECT = 0.87
@@ -148,10 +151,22 @@ class Design:
         return found
 
 
+def draw_and_fit(rng: np.random.Generator, design: Design) -> tuple[pd.DataFrame, Any, int]:
+    for refused in range(MAX_DRAWS):
+        data = design.draw(rng)
+        # In tiny designs a covariate now and then has exactly the response's ranks.
+        with suppress(DataError):
+            return data, design.fit(data, rng), refused
+    raise RuntimeError(f"{MAX_DRAWS} draws in a row of {design.name} were refused.")
+
+
 def run(rng: np.random.Generator, design: Design, known: Any) -> np.ndarray:
-    """For each family: whether it errs, and whether it covers its leading and other effects."""
-    data = design.draw(rng)
-    null = design.fit(data, rng).compare(**design.options).to_frame()
+    """For each family: whether it errs, and whether it covers its leading and other effects.
+
+    The last column counts the draws before this one that the model refused to fit.
+    """
+    data, res, refused = draw_and_fit(rng, design)
+    null = res.compare(**design.options).to_frame()
     places = list(null.columns[: null.columns.get_loc("group1")])
     is_one = not places or design.options.get("family") == "all"
     family = np.zeros(len(null)) if is_one else null.groupby(places).ngroup()
@@ -161,19 +176,22 @@ def run(rng: np.random.Generator, design: Design, known: Any) -> np.ndarray:
         frame = design.fit(data, rng).compare(**design.options).to_frame()
         for k, (name, true) in enumerate(design.truth(frame, known).items()):
             outcomes[k] = (frame[f"{name}_lower"] <= true) & (true <= frame[f"{name}_upper"])
-    return outcomes.groupby(family).agg({"errs": "max", 0: "min", 1: "min"}).to_numpy(float)
+    families = outcomes.groupby(family).agg({"errs": "max", 0: "min", 1: "min"})
+    return families.assign(refused=refused).to_numpy(float)
 
 
 def row(design: Design, seed: int) -> list[str]:
     known = design.censored_truth() if "Surv" in design.formula else design.probabilities()
     shares = simulate(run, RUNS, seed, design, known).mean(axis=0)
-    level, (leading, other) = shares[:, 0].max(), shares[:, 1:].min(axis=0)
+    level, (leading, other) = shares[:, 0].max(), shares[:, 1:3].min(axis=0)
     low, high = PAIRED_COVERAGE if "30 matched" in design.name else (LEAST_COVERAGE, 1)
     is_met = level <= (HIGHEST_IF_FEW if design.few else HIGHEST_LEVEL)
     is_met &= design.few or low <= leading <= high
     covered = ["" if np.isnan(share) else percent(share) for share in (leading, other)]
     verdict = "" if design.effect > EFFECT else "met" if is_met else "**missed**"
-    return [design.name, percent(level), *covered, verdict]
+    refused = round(shares[0, 3] * RUNS)
+    name = f"{design.name} ({refused} refused)" if refused else design.name
+    return [name, percent(level), *covered, verdict]
 
 
 UNEQUAL = {"equal_var": False}
