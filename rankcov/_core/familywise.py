@@ -59,13 +59,14 @@ class Dependence(NamedTuple):
 
         # Groups go in order of their counts, so that their names cannot matter.
         counts = dense(counts).astype(float)
-        ranks = np.argsort(np.lexsort(counts))
+        order = np.lexsort(counts)
+        ranks, by_rank = np.argsort(order), counts.T[order]
         low, high = np.sort([ranks[first], ranks[second]], axis=0)
         covariance = np.zeros((len(first) + 1, len(first) + 1))
         places = 1 + np.argsort(np.lexsort((high, low)))
-        for rank, own in enumerate(counts.T[np.argsort(ranks)]):
+        for rank, own in enumerate(by_rank):
             used = (low == rank) | (high == rank)
-            others = counts.T[np.argsort(ranks)[(low + high - rank)[used]]]
+            others = by_rank[(low + high - rank)[used]]
             signs = np.where(high[used] == rank, 1, -1)[:, None]
             loadings = signs * np.sqrt(own) * others / np.maximum(own + others, 1)
             covariance[np.ix_(places[used], places[used])] += loadings @ loadings.T

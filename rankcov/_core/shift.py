@@ -8,6 +8,7 @@ import numpy as np
 from rankcov._core.matrices import combinations, inner_products
 from rankcov._core.multiplicity import t_quantile
 from rankcov._core.partition import Partition
+from rankcov._core.permutation.two_groups import allocation
 from rankcov._core.regression import Regression
 from rankcov._core.score_test import Layout
 from rankcov._core.scores import midranks_within
@@ -37,12 +38,11 @@ def adjusted_shift(
     """
     strata = layout.strata
     rank_scale = 1 / strata.broadcast(strata.sizes + 1.0)
-    second_sizes = strata.sums(layout.groups.codes)
-    allocation = second_sizes * (strata.sizes - second_sizes) / strata.sizes
+    weights = allocation(layout)
 
     def signed_root(ranks: FloatArray) -> FloatArray:
         residuals = regression.residuals(strata.centre(ranks * rank_scale))
-        variance = layout.variances(residuals) @ allocation
+        variance = layout.variances(residuals) @ weights
         total = residuals[:, layout.groups.sizes[0] :].sum(axis=1)
         return np.asarray(total / np.sqrt(np.where(variance > 0, variance, np.inf)))
 

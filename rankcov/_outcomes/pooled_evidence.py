@@ -11,8 +11,8 @@ from rankcov._core.bounded import Scaled
 from rankcov._core.multiplicity import t_quantile
 from rankcov._core.pooling import pool_scalars
 from rankcov._core.wilson import Wilson
+from rankcov._estimates.effects import Wanted, shift_row
 from rankcov._estimates.evidence import Evidence, PairTests
-from rankcov._options import USUAL_ALPHA
 from rankcov._types import FloatArray
 
 
@@ -48,13 +48,12 @@ def pool_evidence(each: Sequence[Evidence]) -> Evidence:
 
 
 def _pool_shifts(each: Sequence[Any], df: FloatArray, alpha: float) -> FloatArray:
-    """Each fit's standard error is the distance between its 95% limits, over 2 t (ours).
+    """With the standard errors of `shift_row`. If any fit's limits are infinite, so are these."""
 
-    If any fit's limits are infinite, so are the pooled ones.
-    """
-    estimates, lower, upper = np.array([shifts(USUAL_ALPHA) for shifts in each]).transpose(2, 0, 1)
-    with np.errstate(invalid="ignore"):
-        se = (upper - lower) / (2 * t_quantile(USUAL_ALPHA, df))
+    def limits_at(level: float) -> Any:
+        return np.array([shifts(level) for shifts in each]).transpose(2, 0, 1)
+
+    estimates, _, _, se = shift_row(limits_at, df, Wanted(se=True))
     pooled = pool_scalars(estimates, se**2, df.mean(axis=0))
     margin = np.where(pooled.se > 0, t_quantile(alpha, pooled.df) * pooled.se, pooled.se)
     return np.column_stack([pooled.estimate, pooled.estimate - margin, pooled.estimate + margin])

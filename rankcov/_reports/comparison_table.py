@@ -18,9 +18,7 @@ def comparison_tables(
     outcomes: Sequence[Outcome], style: Style, title: str | None
 ) -> tuple[list[Table], list[str], list[str]]:
     """The two tables, their footnotes, and advice for the screen."""
-    subject = outcomes[0].name if len(outcomes) == 1 else "Outcomes"
-    terms = " and ".join(dict.fromkeys(outcome.term for outcome in outcomes))
-    title = f"{subject} by {terms}" if title is None else title
+    title = words.title(outcomes) if title is None else title
     groups, has_letters = _groups_table(outcomes, style, title)
     pairs, notes = pairs_table(outcomes, style, "Comparisons")
     if has_letters:
@@ -82,16 +80,12 @@ def pairs_table(
         if rows is not None:
             columns = {heading: [cells[k] for k in rows] for heading, cells in columns.items()}
         blocks.append(columns)
-    compared = [outcome.compared for outcome in outcomes]
-    limits = formats.confidence(compared[0].alpha)
-    if all(each.is_simultaneous for each in compared):
-        limits = f"simultaneous {limits}"
     notes = [
         words.effects_note(outcomes, list(headings)),
         *words.by_outcome([words.method_notes(o) for o in outcomes], [o.name for o in outcomes]),
         words.adjustment(outcomes),
     ]
-    table = _stack(f"{title} [{limits}]", outcomes, blocks, "Comparison")
+    table = _stack(f"{title} [{words.name_limits(outcomes)}]", outcomes, blocks, "Comparison")
     return table, [note for note in notes if note]
 
 

@@ -27,6 +27,20 @@ ADJUSTMENTS = {
 }
 
 
+def title(outcomes: Sequence[Outcome]) -> str:
+    """As in "pain by arm"."""
+    subject = outcomes[0].name if len(outcomes) == 1 else "Outcomes"
+    terms = " and ".join(dict.fromkeys(outcome.term for outcome in outcomes))
+    return f"{subject} by {terms}"
+
+
+def name_limits(outcomes: Sequence[Outcome]) -> str:
+    """As in "simultaneous 95% CI"."""
+    limits = formats.confidence(outcomes[0].compared.alpha)
+    is_simultaneous = all(outcome.compared.is_simultaneous for outcome in outcomes)
+    return f"simultaneous {limits}" if is_simultaneous else limits
+
+
 def explain_effects(
     headings: Sequence[str], second: str, first: str, *, has_strata: bool = False
 ) -> str:
@@ -98,8 +112,7 @@ def note_on_test(outcome: Outcome) -> str:
     test += presenter.pooling
     if compared.test == "scores" and name_test(outcome) != presenter.pair_test():
         test += f", with {name_test(outcome)}"
-    averaged = join([design.factors[k].name for k in outcome.slices.rest])
-    note = f"Groups are averaged over {averaged}. " if averaged else ""
+    note = f"Groups are averaged over {outcome.averaged_over}. " if outcome.averaged_over else ""
     if compared.meandiff is not None:
         shared = "ranks and the error" if compared.test == "means" else "ranks"
         note += f"The p-values are from {test}, on the {shared} of all groups."
@@ -252,7 +265,7 @@ def _test_sentences(outcome: Outcome) -> list[str]:
     if slices.by:
         subject += f" at each level of {join([factor.name for factor in slices.by_factors])}"
     if slices.rest:
-        subject += f", averaged over {join([outcome.design.factors[k].name for k in slices.rest])},"
+        subject += f", averaged over {outcome.averaged_over},"
     if compared.test == "means":
         strata = outcome.presenter.fit.strata
         centred = ", which were ranked over all strata and centred in each" if strata else ""

@@ -22,6 +22,7 @@ from rankcov._estimates.fit import Fit
 from rankcov._estimates.pairs import Pairs, Slices, count_pairs
 from rankcov._estimates.resampling import Resampled
 from rankcov._estimates.scoring import cells_of
+from rankcov._messages import join
 from rankcov._reports.phrases import name_level
 from rankcov._reports.presenter import Presenter
 from rankcov._reports.style import Style
@@ -59,7 +60,7 @@ class Groups(NamedTuple):
 def describe_groups(presenter: Presenter[Any], slices: Slices, style: Style) -> Groups:
     cells = cells_of([*slices.by_factors, *slices.term_factors], presenter.design.nobs)
     heading, typical = presenter.typical(cells, style)
-    return Groups(_places(slices), _names(slices), cells.sizes.tolist(), heading, typical)
+    return Groups(_places(slices), name_levels(slices), cells.sizes.tolist(), heading, typical)
 
 
 def _places(slices: Slices) -> list[str]:
@@ -67,7 +68,7 @@ def _places(slices: Slices) -> list[str]:
     return [_name_place(by, cell) for cell in cell_index(by)] if by else [""]
 
 
-def _names(slices: Slices) -> list[str]:
+def name_levels(slices: Slices) -> list[str]:
     factors = slices.term_factors
     if len(factors) == 1:
         return [name_level(factors[0], level) for level in slices.levels]
@@ -98,7 +99,7 @@ class Row(NamedTuple):
 
 
 def name_rows(slices: Slices, pairs: Pairs) -> list[Row]:
-    names = _names(slices)
+    names = name_levels(slices)
     ends = list(zip(pairs.first, pairs.second, strict=True))
     return [Row(place, names[j], names[i]) for place in _places(slices) for i, j in ends]
 
@@ -134,6 +135,11 @@ class Outcome:
     @property
     def term(self) -> str:
         return ":".join(factor.name for factor in self.slices.term_factors)
+
+    @property
+    def averaged_over(self) -> str:
+        """The names of the factors outside the term and `by`; empty if there are none."""
+        return join([self.design.factors[k].name for k in self.slices.rest])
 
     @property
     def is_printed_test(self) -> bool:

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from rankcov import _formats as formats
 from rankcov._display import plots
 from rankcov._messages import first_few, warn
 from rankcov._reports import comparison_words as words
@@ -147,16 +146,12 @@ def _axis_name(outcomes: Sequence[Outcome], effect: str) -> str:
     elif effect == "prob":
         wording = first.presenter.wording
         name = f"Probability that {wording.subject} is {wording.higher}"
-    limits = formats.confidence(first.compared.alpha)
-    if all(outcome.compared.is_simultaneous for outcome in outcomes):
-        limits = f"simultaneous {limits}"
-    return f"{name} [{limits}]"
+    return f"{name} [{words.name_limits(outcomes)}]"
 
 
 def _annotate(ax: "Axes", outcomes: Sequence[Outcome], effect: str) -> None:
     first = outcomes[0]
-    terms = " and ".join(dict.fromkeys(outcome.term for outcome in outcomes))
-    plots.subtitle(ax, f"{first.name if len(outcomes) == 1 else 'Outcomes'} by {terms}")
+    plots.subtitle(ax, words.title(outcomes))
     _, second, other = first.rows[0]
     subject, higher, *_ = first.presenter.wording if len(outcomes) == 1 else Wording("the outcome")
     caption = [

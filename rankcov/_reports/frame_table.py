@@ -208,12 +208,13 @@ def _estimate_column(
     kind = "Q1, Q3" if name.endswith("median") else "CI"
     if kind == "CI" and "alpha" in frame.attrs:
         kind = formats.confidence(frame.attrs["alpha"])
-    rows = frame[[name, *limits]].itertuples(index=False, name=None)
-    cells = formats.with_limits(rows, _decimals(name, style), missing="")
     if "simultaneous" in frame.attrs and name != "hl_shift":  # Limits that follow their tests.
         values = frame[[name, *limits]].to_numpy(float)
         texts = limit_texts(values, _decimals(name, style), NULL_VALUES.get(name))
         cells = [as_cell(own) if own else "" for own in texts]
+    else:
+        rows = frame[[name, *limits]].itertuples(index=False, name=None)
+        cells = formats.with_limits(rows, _decimals(name, style), missing="")
     return f"{_heading(name, labels)} [{kind}]", cells
 
 

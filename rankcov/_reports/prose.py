@@ -9,7 +9,13 @@ from rankcov import _formats as formats
 from rankcov._estimates.resampling import Resampled
 from rankcov._messages import count, join
 from rankcov._reports import comparison_words as words
-from rankcov._reports.comparisons import Groups, Outcome, describe_groups, permutation_name
+from rankcov._reports.comparisons import (
+    Groups,
+    Outcome,
+    describe_groups,
+    name_levels,
+    permutation_name,
+)
 from rankcov._reports.phrases import adjusted_for, factor_names, within_strata
 from rankcov._reports.presenter import Presenter
 from rankcov._reports.sources import Citations
@@ -82,7 +88,7 @@ def state_test(
         else:
             analysis, finding = "the comparison", f"{finding} by {words.name_test(outcome)}"
         if outcome.slices.rest:
-            averaged = join([design.factors[k].name for k in outcome.slices.rest])
+            averaged = outcome.averaged_over
             factors = f"{outcome.term}, averaged over {averaged}{'' if design.covariates else ','}"
     else:
         return presenter.sentence()
@@ -150,7 +156,7 @@ def _letters_sentence(outcome: Outcome) -> str:
     letters = outcome.letters() if outcome.slices.count == 1 else None
     if letters is None or len(letters) > _MAX_CELLS:
         return "The table of comparisons lists them."
-    names = describe_groups(outcome.presenter, outcome.slices, Style()).names
+    names = name_levels(outcome.slices)
     ordered = sorted(zip(letters, names, strict=True), key=lambda both: both[0])
     groups = join([f"{name} ({own})" for own, name in ordered])
     return f"Groups that share a letter did not differ significantly: {groups}."

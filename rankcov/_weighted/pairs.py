@@ -56,7 +56,13 @@ class WeightedPairs:
                 found[k] = make(rows, pair)
         return found
 
+    def _probabilities(self) -> Share:
+        codes = self.design.response.codes
+        found = self._each(len(Share._fields), lambda rows, pair: pair.probability(codes[rows]))
+        return Share(*found.T)
+
     def _measure(self) -> tuple[Share, PairTests]:
+        """The probabilities and the tests, from one regression for each pair."""
         codes = self.design.response.codes
 
         def measure(rows: IntArray, pair: WeightedPair) -> Any:
@@ -91,11 +97,11 @@ class WeightedPairs:
 
     def with_estimates(self, evidence: Evidence, request: Request) -> Evidence:
         """Evidence from all rows, and beside it the effects on each pair's own."""
-        share, _ = self._measure()
+        share = self._probabilities()
         return replace(evidence, prob=Wilson.of(share, share.df), shifts=self._shifts(request))
 
     def effect_frame(self, wanted: Wanted) -> pd.DataFrame:
-        share, _ = self._measure()
+        share = self._probabilities()
         # Each row is a pair's estimate, lower limit, upper limit and standard error.
         prob = share.logit_row(wanted.alpha)
         shift = np.full(prob.shape, np.nan)
