@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from types import FrameType
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
-from rankcov.exceptions import RankcovWarning
+from rankcov.exceptions import DataWarning, EstimateWarning, RankcovWarning, ValidityWarning
 
 # How many values a message shows: as examples of a fault, and as a list to choose from.
 MAX_EXAMPLES = 3
@@ -20,11 +20,47 @@ MAX_CHOICES = 12
 _SINGLE_DIGITS = 6
 _LARGEST_SINGLE = 2**24
 
-_collector: ContextVar[list[str] | None] = ContextVar("collector", default=None)
+
+class Caution(str):
+    """The text of a warning, whose class gives its kind. Make one of the three classes below.
+
+    This class itself is for the warnings in files that were stored with no kinds.
+    """
+
+    __slots__ = ()
+    category: ClassVar[type[RankcovWarning]] = RankcovWarning
+
+    def about(self, subject: str) -> "Caution":
+        """The same warning, headed by what it applies to."""
+        return type(self)(f"{subject}: {self}")
 
 
-def warn(*messages: str) -> None:
-    """Raise each message as a RankcovWarning that points at the user's own line."""
+class ValidityCaution(Caution):
+    """The p-value may be wrong. Where two kinds fit, this one comes first."""
+
+    __slots__ = ()
+    category = ValidityWarning
+
+
+class DataCaution(Caution):
+    """The input may not be what was meant."""
+
+    __slots__ = ()
+    category = DataWarning
+
+
+class EstimateCaution(Caution):
+    """A figure is missing or rough, and the tests stand."""
+
+    __slots__ = ()
+    category = EstimateWarning
+
+
+_collector: ContextVar[list[Caution] | None] = ContextVar("collector", default=None)
+
+
+def warn(*messages: Caution) -> None:
+    """Raise each message as a warning of its kind, that points at the user's own line."""
     if not messages:
         return
     collector = _collector.get()
@@ -38,13 +74,21 @@ def warn(*messages: str) -> None:
         frame = frame.f_back
         level += 1
     for message in messages:
-        warnings.warn(message, RankcovWarning, stacklevel=level)
+        warnings.warn(str(message), message.category, stacklevel=level)
+
+
+def by_kind(cautions: Iterable[Caution]) -> dict[type[Caution], list[Caution]]:
+    """For a warning that sums up others: one for each kind, so that filters still work."""
+    kinds: dict[type[Caution], list[Caution]] = {}
+    for caution in cautions:
+        kinds.setdefault(type(caution), []).append(caution)
+    return kinds
 
 
 @contextmanager
-def collect_warnings() -> Iterator[list[str]]:
+def collect_warnings() -> Iterator[list[Caution]]:
     """Gather our warnings in a list. Unlike warnings.catch_warnings, it is safe in threads."""
-    messages: list[str] = []
+    messages: list[Caution] = []
     token = _collector.set(messages)
     try:
         yield messages

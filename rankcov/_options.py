@@ -6,7 +6,7 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from rankcov._messages import join, quote, warn
+from rankcov._messages import DataCaution, join, quote, warn
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
 
@@ -30,8 +30,10 @@ def check_between(name: str, value: object, low: float = 0, high: float = 1) -> 
         raise DataError(f"{name} must be a number {bounds}, not {quote(value)}.")
     if name == "alpha" and float(value) > _LARGEST_LIKELY_ALPHA:
         warn(
-            f"alpha={quote(value)} asks for {1 - float(value):.0%} confidence. For "
-            f"{float(value):.0%}, pass alpha={1 - float(value):.3g}."
+            DataCaution(
+                f"alpha={quote(value)} asks for {1 - float(value):.0%} confidence. For "
+                f"{float(value):.0%}, pass alpha={1 - float(value):.3g}."
+            )
         )
     return float(value)
 

@@ -1,6 +1,6 @@
-"""The error and the warning that rankcov raises."""
+"""The error and the warnings that rankcov raises."""
 
-__all__ = ["DataError", "RankcovWarning"]
+__all__ = ["DataError", "DataWarning", "EstimateWarning", "RankcovWarning", "ValidityWarning"]
 
 
 class DataError(ValueError):
@@ -8,4 +8,19 @@ class DataError(ValueError):
 
 
 class RankcovWarning(UserWarning):
-    """There is an answer, but something about it needs your attention."""
+    """There is an answer, but something about it needs your attention.
+
+    Every warning is of one of the three kinds below, so a filter on this class covers them all.
+    """
+
+
+class ValidityWarning(RankcovWarning):
+    """The p-value may be wrong: the data or the design break something that the test needs."""
+
+
+class DataWarning(RankcovWarning):
+    """The input may not be what was meant, as with a code of 999 or a misspelt label."""
+
+
+class EstimateWarning(RankcovWarning):
+    """A figure is missing or rough, such as a shift or a confidence limit. The tests stand."""

@@ -1,5 +1,7 @@
 """Data and small helpers that several test files use."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -26,6 +28,14 @@ def trial(n=60, groups="abc", seed=0, strata=3):
 
 def fit(data, formula=FORMULA, **options):
     return RankANCOVA.from_formula(formula, data, **options).fit()
+
+
+def heard(call):
+    """The class and the text of each warning that the call gives."""
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        call()
+    return [(warning.category, str(warning.message)) for warning in caught]
 
 
 def close(expected, rel=1e-8, abs=1e-13):

@@ -26,7 +26,14 @@ from rankcov._estimates.own_rows import Scoring, evidence_of_own_rows, regress, 
 from rankcov._estimates.pair_effects import pair_effects
 from rankcov._estimates.pair_rows import Pair, PairRows
 from rankcov._estimates.pairs import Pairs, Slices
-from rankcov._messages import collect_warnings, some, warn
+from rankcov._messages import (
+    Caution,
+    EstimateCaution,
+    ValidityCaution,
+    collect_warnings,
+    some,
+    warn,
+)
 from rankcov._types import FloatArray, IntArray
 from rankcov.exceptions import DataError
 
@@ -175,7 +182,7 @@ class AncovaFit(ScoreFit):
         members = self.layout.groups.members()
         tests = np.full((len(pairs.first), len(_PAIR_COLUMNS)), np.nan)
         # Each distinct warning, with the pairs that gave it.
-        troubles: dict[str, list[int]] = {}
+        troubles: dict[Caution, list[int]] = {}
         with progress_bar(len(tests), "pairs", progress=None) as advance:
             for k, (first, second) in enumerate(zip(pairs.first, pairs.second, strict=True)):
                 rows = np.concatenate([members[first], members[second]])
@@ -183,12 +190,14 @@ class AncovaFit(ScoreFit):
                     try:
                         tests[k] = _test_pair(self, rows, control=self.group.levels[first])
                     except DataError as error:
-                        cautions.append(f"There is no test, so the row is NaN. {error}")
+                        cautions.append(
+                            EstimateCaution(f"There is no test, so the row is NaN. {error}")
+                        )
                 for caution in cautions:
                     troubles.setdefault(caution, []).append(k)
                 advance(1)
         for caution, positions in troubles.items():
-            warn(f"For {pairs.name(np.isin(np.arange(len(tests)), positions))}: {caution}")
+            warn(caution.about(f"For {pairs.name(np.isin(np.arange(len(tests)), positions))}"))
         table = pairs.frame(**dict(zip(_PAIR_COLUMNS, tests.T, strict=True)))
         return table.assign(pvalue_adj=adjust_pvalues(tests[:, -1], adjust))
 
@@ -251,16 +260,18 @@ def fit_ancova(
 
 def _spent_strata(
     design: Design, layout: Layout, response: FloatArray, z_scores: FloatArray
-) -> list[str]:
+) -> list[Caution]:
     """A warning on strata whose own slopes use up all their rows."""
     spent = (layout.variances(z_scores) == 0) & (layout.variances(response) > 0)
     if not spent.any():
         return []
     strata = combine(design.blocks)
     return [
-        f"The covariates fit the response exactly in {spent.sum():,} of the {len(spent):,} "
-        f"strata of {strata.name!r} ({some(strata.levels[spent], 3)}), so those carry no "
-        "information. Use fit(common_slope=True)."
+        ValidityCaution(
+            f"The covariates fit the response exactly in {spent.sum():,} of the {len(spent):,} "
+            f"strata of {strata.name!r} ({some(strata.levels[spent], 3)}), so those carry no "
+            "information. Use fit(common_slope=True)."
+        )
     ]
 
 

@@ -10,7 +10,7 @@ from rankcov._core.survival import LogRank, RiskTable, survival_scores
 from rankcov._design.design import Design
 from rankcov._estimates.cautions import IMBALANCE_LEVEL
 from rankcov._estimates.scoring import Covariates
-from rankcov._messages import warn
+from rankcov._messages import Caution, ValidityCaution, warn
 from rankcov.exceptions import DataError
 
 # Groups times rows, up to which the log-rank test holds its table of those at risk.
@@ -48,8 +48,10 @@ def logrank_test(design: Design, layout: Layout, covariates: Covariates) -> ChiS
     expected = layout.groups.sums(part.events) - logrank.excess
     if expected.min() < _FEWEST_EVENTS:
         warn(
-            f"A group expects only {expected.min():.1f} events, so the log-rank p-value is rough. "
-            'If censoring is alike, use permutation_test() with scores="logrank".'
+            ValidityCaution(
+                f"A group expects only {expected.min():.1f} events, so the log-rank p-value is "
+                'rough. If censoring is alike, use permutation_test() with scores="logrank".'
+            )
         )
     return test
 
@@ -74,13 +76,15 @@ def censoring_test(design: Design, layout: Layout) -> ChiSquareTest | None:
     return score_test(survival_scores(table, ~part.events, "logrank"), Layout(groups, strata))
 
 
-def censoring_cautions(design: Design, layout: Layout) -> list[str]:
+def censoring_cautions(design: Design, layout: Layout) -> list[Caution]:
     test = censoring_test(design, layout)
     if test is None or not test.pvalue < IMBALANCE_LEVEL:
         return []
     remedy = "logrank_test()" if design.censored else "win_statistics()"
     return [
-        f"The groups are censored differently in {design.parts[0].name!r} (log-rank "
-        f"{formats.apa_pvalue(test.pvalue)}). This test assumes that they are not, and its p-value "
-        f"can be off. Use {remedy}, which does not."
+        ValidityCaution(
+            f"The groups are censored differently in {design.parts[0].name!r} (log-rank "
+            f"{formats.apa_pvalue(test.pvalue)}). This test assumes that they are not, and its "
+            f"p-value can be off. Use {remedy}, which does not."
+        )
     ]

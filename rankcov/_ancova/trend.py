@@ -19,7 +19,7 @@ from rankcov._design.levels import position_of
 from rankcov._estimates.one_way import size_advice
 from rankcov._estimates.resampling import Method, relabelling_test
 from rankcov._habits import explains_keywords
-from rankcov._messages import MAX_CHOICES, join, quote, some, warn
+from rankcov._messages import MAX_CHOICES, DataCaution, ValidityCaution, join, quote, some, warn
 from rankcov._options import check_choice, check_numbers
 from rankcov._reports.phrases import adjusted_for, imbalance_clause, within_strata
 from rankcov._results.resampling import PermutationResult
@@ -142,13 +142,17 @@ def trend_test(fit: AncovaFit, scores: Any, alternative: Alternative) -> TrendRe
     values = _default_scores(fit.group) if scores is None else _read_scores(scores, fit.group)
     if not isinstance(scores, Mapping | pd.Series | None) and not _is_in_order(fit.group):
         warn(
-            f"The groups of {fit.group.name!r} may not run from low to high, and the scores went "
-            f"to them by position: {_by_group(values, fit.group)}. To be sure, pass a dict."
+            DataCaution(
+                f"The groups of {fit.group.name!r} may not run from low to high, and the scores "
+                f"went to them by position: {_by_group(values, fit.group)}. To be sure, pass a "
+                "dict."
+            )
         )
     z = _null(fit, values).observed()
     tail = {"greater": -z, "less": z, "two-sided": -abs(z)}[alternative]
     pvalue = float(special.ndtr(tail)) * (2 if alternative == "two-sided" else 1)
-    warn(*filter(None, [size_advice(fit)]))
+    if advice := size_advice(fit):
+        warn(ValidityCaution(advice))
     return TrendResult(z, pvalue, alternative, values, fit)
 
 

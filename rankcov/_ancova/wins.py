@@ -11,7 +11,7 @@ from rankcov._core.partition import Partition
 from rankcov._core.progress import progress_bar
 from rankcov._estimates.pair_rows import against_other_group, pair_layout
 from rankcov._estimates.pairs import Pairs
-from rankcov._messages import warn
+from rankcov._messages import EstimateCaution, ValidityCaution, warn
 from rankcov._tolerances import ZERO_VARIANCE
 from rankcov._types import BoolArray, FloatArray, IntArray
 
@@ -108,8 +108,10 @@ def win_table(fit: AncovaFit, pairs: Pairs, alpha: float) -> pd.DataFrame:
 def _warn_of(fit: AncovaFit, pairs: Pairs, no_limits: BoolArray) -> None:
     if no_limits.any():
         warn(
-            f"The win ratio of {pairs.name(no_limits)} has no limits: there are no wins or no "
-            "losses, or no stratum has two rows of a group. Use permutation_test()."
+            EstimateCaution(
+                f"The win ratio of {pairs.name(no_limits)} has no limits: there are no wins or no "
+                "losses, or no stratum has two rows of a group. Use permutation_test()."
+            )
         )
     sizes = fit.layout.groups.sizes
     # Each cell of a stratum and a group spends a row on its own mean.
@@ -117,7 +119,9 @@ def _warn_of(fit: AncovaFit, pairs: Pairs, no_limits: BoolArray) -> None:
     rough = (sizes < _SMALL_GROUP) | (sizes < _SMALL_GROUP / 2 * cells)
     if (rough := (rough[pairs.first] | rough[pairs.second]) & ~no_limits).any():
         warn(
-            f"For {pairs.name(rough)}, a group has under {_SMALL_GROUP} rows, or under "
-            f"{_SMALL_GROUP // 2} to a stratum, so the win statistics' limits are too narrow and "
-            "their p-value too small. Use effect_sizes() and permutation_test()."
+            ValidityCaution(
+                f"For {pairs.name(rough)}, a group has under {_SMALL_GROUP} rows, or under "
+                f"{_SMALL_GROUP // 2} to a stratum, so the win statistics' limits are too narrow "
+                "and their p-value too small. Use effect_sizes() and permutation_test()."
+            )
         )

@@ -19,7 +19,7 @@ from rankcov._display.table import Table
 from rankcov._estimates.one_way import OneWayFit
 from rankcov._estimates.resampling import Resampled
 from rankcov._estimates.scoring import layout_of
-from rankcov._messages import some, warn
+from rankcov._messages import Caution, ValidityCaution, some, warn
 from rankcov._reports.one_way import one_way_roles
 from rankcov._reports.phrases import covariate_names, header_table
 from rankcov._reports.presenter import Page, Presenter
@@ -226,7 +226,7 @@ def _compare_correlations(design: Design) -> CorrelationFit:
 
 def _tie_cautions(
     design: Design, sizes: IntArray, centred_ranks: Sequence[FloatArray]
-) -> list[str]:
+) -> list[Caution]:
     """Ties shrink the ranks' sum of squares, which without them is sum (n^3 - n) / 12."""
     untied = np.sum(sizes.astype(float) ** 3 - sizes) / 12
     variables = zip((design.response, *design.covariates), centred_ranks, strict=True)
@@ -234,7 +234,9 @@ def _tie_cautions(
     if not tied:
         return []
     return [
-        f"This test's variance is that of data with no ties, and there are heavy ties in "
-        f"{some(tied)}, so its p-value can be far too small. Compare the groups' correlations with "
-        "a bootstrap, such as scipy.stats.bootstrap."
+        ValidityCaution(
+            f"This test's variance is that of data with no ties, and there are heavy ties in "
+            f"{some(tied)}, so its p-value can be far too small. Compare the groups' correlations "
+            "with a bootstrap, such as scipy.stats.bootstrap."
+        )
     ]

@@ -21,7 +21,7 @@ from rankcov._estimates.cautions import exact_fit, imbalance
 from rankcov._estimates.one_way import PermutableFit
 from rankcov._estimates.resampling import Resampled
 from rankcov._estimates.scoring import layout_of
-from rankcov._messages import warn
+from rankcov._messages import ValidityCaution, warn
 from rankcov._options import check_choice
 from rankcov._reports.one_way import PermutablePresenter, one_way_roles
 from rankcov._reports.phrases import compared, covariate_names, header_table, imbalance_clause
@@ -100,9 +100,11 @@ def _fit_criterion(design: Design, criterion: Criterion) -> DavidFixFit:
     cautions = imbalance(design, balance)
     if np.abs(np.mean(scores**2, axis=1) / variance - 1).max() > _MAX_VARIANCE_ERROR:
         cautions.append(
-            f"David and Fix's variance ignores ties, and those in {design.response.name!r} and "
-            f"{design.covariates[0].name!r} make it wrong by over {_MAX_VARIANCE_ERROR:.0%}. Use "
-            "permutation_test(), or RankANCOVA."
+            ValidityCaution(
+                f"David and Fix's variance ignores ties, and those in {design.response.name!r} and "
+                f"{design.covariates[0].name!r} make it wrong by over {_MAX_VARIANCE_ERROR:.0%}. "
+                "Use permutation_test(), or RankANCOVA."
+            )
         )
     return DavidFixFit(
         design=design,

@@ -18,7 +18,7 @@ from rankcov._estimates.effects import shift_cautions, shiftable_values
 from rankcov._estimates.pairs import Pairs
 from rankcov._estimates.scoring import layout_of
 from rankcov._habits import explains_keywords
-from rankcov._messages import some, warn
+from rankcov._messages import DataCaution, EstimateCaution, some, warn
 from rankcov._options import check_between, check_choice
 from rankcov._types import FloatArray, Missing
 from rankcov.exceptions import DataError
@@ -103,16 +103,22 @@ def hodges_lehmann(
         *shift_cautions(design.response.name, values, shifts[:, :3], name_rows=pairs.name),
     ]
     if design.n_dropped:  # A frame has no header to say so in.
-        cautions.append(f"Rows with a missing value were left out: {design.n_dropped:,}.")
+        cautions.append(
+            DataCaution(f"Rows with a missing value were left out: {design.n_dropped:,}.")
+        )
     if (unbounded := np.isinf(shifts[:, 1:3]).any(axis=1)).any():
         cautions.append(
-            f"The limits for {pairs.name(unbounded)} are infinite, as there are too few finite "
-            "values for this alpha."
+            EstimateCaution(
+                f"The limits for {pairs.name(unbounded)} are infinite, as there are too few finite "
+                "values for this alpha."
+            )
         )
     warn(*cautions)
     table = pairs.frame(**dict(zip(_COLUMNS, shifts.T, strict=True)))
     factors = [design.factors[0].name]
-    table.attrs.update(title="Shifts", alpha=alpha, warnings=cautions, factors=factors)
+    table.attrs.update(
+        title="Shifts", alpha=alpha, warnings=list(map(str, cautions)), factors=factors
+    )
     return table
 
 

@@ -15,7 +15,7 @@ from rankcov._design.design import Design, Part, Variable, distinct_names
 from rankcov._design.frames import common_index
 from rankcov._design.losses import count_losses, loss_hint, unlabelled_cautions
 from rankcov._design.sorting import sort_out
-from rankcov._messages import count, join, quote
+from rankcov._messages import Caution, DataCaution, count, join, quote
 from rankcov._options import check_choice
 from rankcov._threads import on_threads
 from rankcov._types import BoolArray, IntArray, Missing
@@ -32,7 +32,7 @@ def assemble(
     covariates: Sequence[Column],
     blocks: Sequence[Column],
     missing: Missing,
-    cautions: Iterable[str] = (),
+    cautions: Iterable[Caution] = (),
     n_excluded: int = 0,
 ) -> Design:
     """Line the columns up, drop incomplete rows, and copy what is left into a Design."""
@@ -163,7 +163,7 @@ def as_variable(column: Column) -> Variable:
     return _encode(column.name, column, keep=~column.missing)[0]
 
 
-def ranked_cautions(column: Column) -> list[str]:
+def ranked_cautions(column: Column) -> list[Caution]:
     """The warnings that a ranked column would get as a response."""
     if column.missing.all():
         return []
@@ -171,7 +171,7 @@ def ranked_cautions(column: Column) -> list[str]:
     return _level_cautions(variable, is_factor=False) + _value_cautions(variable, column)
 
 
-def _level_cautions(variable: Variable, *, is_factor: bool) -> list[str]:
+def _level_cautions(variable: Variable, *, is_factor: bool) -> list[Caution]:
     """In any role: levels that were probably meant to be one, or to be missing."""
     if variable.kind in ("label", "ordinal") and variable.levels.dtype.kind in "OUT":
         texts = variable.levels.tolist()
@@ -186,13 +186,15 @@ def _level_cautions(variable: Variable, *, is_factor: bool) -> list[str]:
     if pair is None:
         return []
     return [
-        f"{variable.name!r} has values that differ only by floating-point error, such as "
-        f"{pair[0]!r} and {pair[1]!r}, so they do not count as ties. Round it to the "
-        "decimals that were measured, for example with np.round(..., 2)."
+        DataCaution(
+            f"{variable.name!r} has values that differ only by floating-point error, such as "
+            f"{pair[0]!r} and {pair[1]!r}, so they do not count as ties. Round it to the "
+            "decimals that were measured, for example with np.round(..., 2)."
+        )
     ]
 
 
-def _value_cautions(variable: Variable, column: Column) -> list[str]:
+def _value_cautions(variable: Variable, column: Column) -> list[Caution]:
     """For the response and the covariates. A code that a formula computes is there on purpose."""
     if variable.kind == "label":
         if column.declared:

@@ -13,7 +13,7 @@ from rankcov._design.design import Design
 from rankcov._design.losses import loss_cautions, loss_hint
 from rankcov._design.subjects import has_replicates, within_factors
 from rankcov._design.terms import Terms
-from rankcov._messages import count, some
+from rankcov._messages import Caution, DataCaution, count, some
 from rankcov._types import Missing
 from rankcov.exceptions import DataError
 
@@ -58,7 +58,7 @@ def from_terms(
     _check_cells(design, smallest)
 
     within = (False,) * len(positions)
-    cautions: list[str] = []
+    cautions: list[Caution] = []
     replicated = False
     if design.blocks:
         replicated = has_replicates(design, terms.evaluator.frame, allowed=replicates)
@@ -121,7 +121,7 @@ def _outer_factors(terms: Terms, term: tuple[int, ...]) -> list[int]:
     ]
 
 
-def _unstated_nesting(terms: Terms, term: tuple[int, ...]) -> list[str]:
+def _unstated_nesting(terms: Terms, term: tuple[int, ...]) -> list[Caution]:
     """R and statsmodels read a + a:b as a / b."""
     outer = [k for k in term if not terms.has(set(term) - {k})]
     if len(term) < 2 or len(outer) in (0, len(term)):
@@ -129,9 +129,11 @@ def _unstated_nesting(terms: Terms, term: tuple[int, ...]) -> list[str]:
     inner = [k for k in term if k not in outer]
     nested = f"{terms.name(outer)} / {terms.name(inner)}"
     return [
-        f"{terms.name(term)!r} is tested as an interaction, where R and statsmodels would test "
-        f"{terms.name(inner)} within {terms.name(outer)}. For that, write {nested}; for the "
-        "interaction, cross the factors with *."
+        DataCaution(
+            f"{terms.name(term)!r} is tested as an interaction, where R and statsmodels would test "
+            f"{terms.name(inner)} within {terms.name(outer)}. For that, write {nested}; for the "
+            "interaction, cross the factors with *."
+        )
     ]
 
 

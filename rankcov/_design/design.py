@@ -7,6 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
+from rankcov._messages import Caution
 from rankcov._storage import Record
 from rankcov._types import BoolArray, FloatArray, IntArray
 
@@ -107,7 +108,7 @@ class Design(Record):
     blocks: tuple[Variable, ...]
     index: "pd.Index[Any]"
     n_dropped: int
-    cautions: tuple[str, ...]
+    cautions: tuple[Caution, ...]
     losses: Losses | None = None
     n_excluded: int = 0
     parts: tuple[Part, ...] = ()
@@ -143,7 +144,7 @@ class Design(Record):
             parts=tuple(part.rows(rows) for part in self.parts),
         )
 
-    def with_cautions(self, cautions: Sequence[str]) -> "Design":
+    def with_cautions(self, cautions: Sequence[Caution]) -> "Design":
         return replace(self, cautions=(*self.cautions, *cautions)) if cautions else self
 
 

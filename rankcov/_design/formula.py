@@ -14,6 +14,7 @@ from patsy.infix_parser import ParseNode
 from patsy.parse_formula import parse_formula as parse_tree
 
 from rankcov._design import r_syntax
+from rankcov._messages import Caution, DataCaution
 from rankcov.exceptions import DataError
 
 # Limits that keep parsing quick, and inside Python's limit on recursion.
@@ -41,7 +42,7 @@ class Formula:
     responses: tuple[str, ...]
     terms: tuple[tuple[str, ...], ...]
     nestings: tuple[tuple[str, str], ...]
-    cautions: tuple[str, ...]
+    cautions: tuple[Caution, ...]
 
 
 def parse_formula(text: object) -> Formula:
@@ -111,12 +112,12 @@ def _nestings(side: Any) -> Iterator[tuple[str, str]]:
             yield from product(_factors_in(node.args[0]), _factors_in(node.args[1]))
 
 
-def _idle_operators(side: Any) -> Iterator[str]:
+def _idle_operators(side: Any) -> Iterator[Caution]:
     """In a formula, x**2 and x*x cross x with itself, which leaves plain x."""
     for node in _walk(side):
         if node.type in ("**", "*", ":") and len(factors := set(_factors_in(node))) == 1:
             written = node.origin.relevant_code()
-            yield (
+            yield DataCaution(
                 f"{written!r} enters as plain {min(factors)}, since {node.type} crosses terms in a "
                 f"formula. For arithmetic, write I({written})."
             )

@@ -10,7 +10,7 @@ from scipy import special
 
 from rankcov._design.columns import Column
 from rankcov._design.design import Design, Losses
-from rankcov._messages import count, quote, some
+from rankcov._messages import Caution, DataCaution, ValidityCaution, count, quote, some
 from rankcov._types import BoolArray, FloatArray, IntArray
 
 NO_GROUP = "(no group)"
@@ -146,7 +146,7 @@ def loss_hint(design: Design) -> str:
     return hint
 
 
-def loss_cautions(design: Design, within: Collection[int] = ()) -> list[str]:
+def loss_cautions(design: Design, within: Collection[int] = ()) -> list[Caution]:
     """Groups that vanish, or lose far more than the others.
 
     Later visits always lose more, so the factors at the positions `within` are let off that.
@@ -154,7 +154,7 @@ def loss_cautions(design: Design, within: Collection[int] = ()) -> list[str]:
     losses = design.losses
     if losses is None:
         return []
-    cautions = []
+    cautions: list[Caution] = []
     for position, factor in enumerate(design.factors[: len(losses.cells)]):
         labels, dropped, sizes = _by_level(losses, position)
         gone = dropped == sizes
@@ -162,10 +162,12 @@ def loss_cautions(design: Design, within: Collection[int] = ()) -> list[str]:
             in_those = np.append(losses.cells[position].isin(labels[gone]), False)
             emptiest = losses.columns[losses.missing[:, in_those].sum(axis=1).argmax()]
             cautions.append(
-                f"All {count(int(sizes[gone].sum()), 'row')} of {some(labels[gone])} in "
-                f"{factor.name!r} were dropped, mostly for want of {emptiest!r}, so the test "
-                "compares only the other groups. Fill those values or leave that column out; see "
-                "the results' `dropped`."
+                DataCaution(
+                    f"All {count(int(sizes[gone].sum()), 'row')} of {some(labels[gone])} in "
+                    f"{factor.name!r} were dropped, mostly for want of {emptiest!r}, so the test "
+                    "compares only the other groups. Fill those values or leave that column out; "
+                    "see the results' `dropped`."
+                )
             )
         if position not in within:
             cautions += _unequal_losses(factor.name, labels[~gone], dropped[~gone], sizes[~gone])
@@ -191,20 +193,22 @@ def excess_losses(dropped: IntArray, sizes: IntArray, n_outcomes: int = 1) -> Fl
 
 def _unequal_losses(
     name: str, labels: "pd.Index[Any]", dropped: IntArray, sizes: IntArray
-) -> list[str]:
+) -> list[Caution]:
     if len(sizes) < 2 or not (z := excess_losses(dropped, sizes)).any():
         return []
     k = int(z.argmax())
     rest = (dropped.sum() - dropped) / (sizes.sum() - sizes)
     return [
-        f"The group {quote(labels[k])} of {name!r} lost {dropped[k]:,} of its {sizes[k]:,} rows to "
-        f"missing values ({dropped[k] / sizes[k]:.0%}), and the others {rest[k]:.0%}. If the loss "
-        "has to do with the outcome, the test of the rows left is biased. See the results' "
-        "`dropped`, and consider imputing them or giving them the worst rank."
+        ValidityCaution(
+            f"The group {quote(labels[k])} of {name!r} lost {dropped[k]:,} of its {sizes[k]:,} "
+            f"rows to missing values ({dropped[k] / sizes[k]:.0%}), and the others {rest[k]:.0%}. "
+            "If the loss has to do with the outcome, the test of the rows left is biased. See the "
+            "results' `dropped`, and consider imputing them or giving them the worst rank."
+        )
     ]
 
 
-def unlabelled_cautions(design: Design, blank: Sequence[bool]) -> list[str]:
+def unlabelled_cautions(design: Design, blank: Sequence[bool]) -> list[Caution]:
     """Many rows with no group. `blank` marks the factors whose gaps came as blank text.
 
     pandas reads the text "None" or "NA" as missing, which can take a whole arm away.
@@ -212,7 +216,7 @@ def unlabelled_cautions(design: Design, blank: Sequence[bool]) -> list[str]:
     losses = design.losses
     if losses is None:
         return []
-    cautions = []
+    cautions: list[Caution] = []
     for position, factor in enumerate(design.factors[: len(losses.cells)]):
         if factor.name not in losses.columns:
             continue
@@ -228,8 +232,10 @@ def unlabelled_cautions(design: Design, blank: Sequence[bool]) -> list[str]:
             advice += ' If a group is called "None", read the file with keep_default_na=False.'
         if n_otherwise_whole >= max(_FEWEST_LIKE_A_GROUP, enough):
             cautions.append(
-                f"{factor.name!r} is missing in {count(n_missing, 'row')}, enough for a group of "
-                f"their own, and they were dropped. {advice} If they belong to no group, leave "
-                "them out with subset=."
+                DataCaution(
+                    f"{factor.name!r} is missing in {count(n_missing, 'row')}, enough for a group "
+                    f"of their own, and they were dropped. {advice} If they belong to no group, "
+                    "leave them out with subset=."
+                )
             )
     return cautions

@@ -14,7 +14,7 @@ from rankcov._design.design import Design
 from rankcov._design.frames import name_of, split_columns
 from rankcov._design.losses import loss_cautions, loss_hint
 from rankcov._design.terms import Terms
-from rankcov._messages import MAX_CHOICES, count, some
+from rankcov._messages import MAX_CHOICES, Caution, DataCaution, count, some
 from rankcov._types import Missing
 from rankcov.exceptions import DataError
 
@@ -61,7 +61,7 @@ def from_terms(
     return design.with_cautions(_guess_cautions(terms, position, design))
 
 
-def _guess_cautions(terms: Terms, position: int, design: Design) -> list[str]:
+def _guess_cautions(terms: Terms, position: int, design: Design) -> list[Caution]:
     """Signs that the bare column which was taken as the group is not the group."""
     column, factor = terms.columns[position], design.factors[0]
     cautions = passed_over_cautions(terms, [position], design)
@@ -69,9 +69,11 @@ def _guess_cautions(terms: Terms, position: int, design: Design) -> list[str]:
     if column.kind == "digits" and 2 * len(factor.levels) > design.nobs:
         return [
             *cautions,
-            f"{column.name!r}, text that is all numbers, was taken as the group and has "
-            f"{count(len(factor.levels), 'level')}. If another column is the group, wrap that one "
-            "in C().",
+            DataCaution(
+                f"{column.name!r}, text that is all numbers, was taken as the group and has "
+                f"{count(len(factor.levels), 'level')}. If another column is the group, wrap that "
+                "one in C()."
+            ),
         ]
     return cautions + guessed_factor_cautions(factor, column.written)
 

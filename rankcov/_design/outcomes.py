@@ -22,7 +22,7 @@ from rankcov._design.frames import (
     to_series,
 )
 from rankcov._design.losses import excess_losses
-from rankcov._messages import quote
+from rankcov._messages import Caution, quote
 from rankcov._types import BoolArray, FloatArray, IntArray, Missing
 from rankcov.exceptions import DataError
 
@@ -45,7 +45,7 @@ class Outcomes:
         self.lopsided: set[int] = set()
         self._groups: IntArray | None = None
         self.coded: dict[int, float] = {}
-        self.cautions: dict[str, None] = {}  # A set that keeps its order.
+        self.cautions: dict[Caution, None] = {}  # A set that keeps its order.
         self.names: pd.Index[Any]
         if isinstance(table, pd.Series):
             table = table.to_frame(name_of(table, "y"))

@@ -8,7 +8,7 @@ import pandas as pd
 from rankcov._design.cells import cell_codes, count_cells, name_cells
 from rankcov._design.design import Design, combine
 from rankcov._design.frames import Frame, spelling
-from rankcov._messages import quote, some
+from rankcov._messages import Caution, DataCaution, quote, some
 from rankcov._types import IntArray
 from rankcov.exceptions import DataError
 
@@ -46,18 +46,21 @@ def has_replicates(design: Design, frame: Frame, *, allowed: bool) -> bool:
     return True
 
 
-def within_factors(design: Design) -> tuple[tuple[bool, ...], list[str]]:
+def within_factors(design: Design) -> tuple[tuple[bool, ...], list[Caution]]:
     """Whether each factor varies within any subject, and cautions on those that seldom do."""
     subject = combine(design.blocks)
     n_subjects = len(subject.levels)
     within = []
-    cautions = []
+    cautions: list[Caution] = []
     n_seen_again = np.count_nonzero(np.bincount(subject.codes) > 1)
     if not n_seen_again:
         cautions.append(
-            f"No subject of {subject.name!r} has more than one row, so the rows are taken as "
-            "independent. For repeated measures, subject= must name a column that is the same in "
-            "all of a subject's rows; if the visits are in separate columns, melt() them first."
+            DataCaution(
+                f"No subject of {subject.name!r} has more than one row, so the rows are taken as "
+                "independent. For repeated measures, subject= must name a column that is the same "
+                "in all of a subject's rows; if the visits are in separate columns, melt() them "
+                "first."
+            )
         )
     for factor in design.factors:
         # Keep the level of any one row of each subject, and see whose other rows differ from it.
@@ -68,9 +71,12 @@ def within_factors(design: Design) -> tuple[tuple[bool, ...], list[str]]:
         within.append(len(changing) > 0)
         if 0 < len(changing) < n_seen_again / 2:
             cautions.append(
-                f"{factor.name!r} is taken as a within factor, but it varies in only "
-                f"{len(changing):,} of {n_subjects:,} subjects ({some(subject.levels[changing])}). "
-                "If it is a between factor, correct those rows or give each subject its own label."
+                DataCaution(
+                    f"{factor.name!r} is taken as a within factor, but it varies in only "
+                    f"{len(changing):,} of {n_subjects:,} subjects "
+                    f"({some(subject.levels[changing])}). If it is a between factor, correct those "
+                    "rows or give each subject its own label."
+                )
             )
     return tuple(within), cautions
 

@@ -17,7 +17,7 @@ from rankcov._design.evaluation.responses import evaluate_response
 from rankcov._design.formula import UnreadableFormula, parse_formula
 from rankcov._design.frames import Frame, common_index
 from rankcov._habits import explains_keywords
-from rankcov._messages import MAX_EXAMPLES, count, join, some
+from rankcov._messages import MAX_EXAMPLES, Caution, DataCaution, count, join, some
 from rankcov._types import Array
 from rankcov.exceptions import DataError
 
@@ -232,14 +232,16 @@ def read_terms(formula: str, data: Any, caller: Mapping[str, Any], subset: Any =
     return Terms(responses, columns, list(dict.fromkeys(terms)), nestings, evaluator)
 
 
-def _division_cautions(columns: Sequence[Column], nestings: set[tuple[int, int]]) -> list[str]:
+def _division_cautions(columns: Sequence[Column], nestings: set[tuple[int, int]]) -> list[Caution]:
     """Between two numbers, / was surely meant to divide."""
-    cautions = []
+    cautions: list[Caution] = []
     for pair in sorted(nestings):
         if all(columns[k].kind in ("number", "digits") for k in pair):
             top, bottom = (columns[k].written for k in pair)
             cautions.append(
-                f"'{top} / {bottom}' enters as {top} and the product {top}:{bottom}, since / nests "
-                f"terms in a formula. For the ratio, write I({top} / {bottom})."
+                DataCaution(
+                    f"'{top} / {bottom}' enters as {top} and the product {top}:{bottom}, since / "
+                    f"nests terms in a formula. For the ratio, write I({top} / {bottom})."
+                )
             )
     return cautions

@@ -10,7 +10,7 @@ from rankcov._design.design import Design
 from rankcov._estimates.evidence import Evidence, PairTests
 from rankcov._estimates.pairs import Pairs
 from rankcov._estimates.scoring import Covariates, score
-from rankcov._messages import warn
+from rankcov._messages import EstimateCaution, warn
 from rankcov._types import FloatArray, IntArray
 
 
@@ -29,8 +29,10 @@ def evidence_of_means(
     meandiff, se = pairs.differences(effects), np.sqrt(pairs.variances(covariance))
     if linked is not None and (apart := linked[pairs.first] != linked[pairs.second]).any():
         warn(
-            f"No informative stratum links the groups of {pairs.name(apart)}, so those comparisons "
-            "are NaN. Use wider strata."
+            EstimateCaution(
+                f"No informative stratum links the groups of {pairs.name(apart)}, so those "
+                "comparisons are NaN. Use wider strata."
+            )
         )
         meandiff, se = np.where(apart, np.nan, [meandiff, se])
     tests = PairTests.of_t(meandiff, se, df)
@@ -52,7 +54,9 @@ def warn_of_no_variance(pairs: Pairs, tests: PairTests) -> None:
     flat = np.isnan(tests.pvalues) & ~np.isnan(tests.difference)
     if flat.any():
         warn(
-            f"The differences {pairs.name(flat)} have no estimated variance, as the groups are "
-            "separated or constant, so their p-values are NaN. For an exact test, fit RankANCOVA "
-            "(with subjects as strata) and use compare(exact=True)."
+            EstimateCaution(
+                f"The differences {pairs.name(flat)} have no estimated variance, as the groups are "
+                "separated or constant, so their p-values are NaN. For an exact test, fit "
+                "RankANCOVA (with subjects as strata) and use compare(exact=True)."
+            )
         )

@@ -16,7 +16,7 @@ from rankcov._core.regression import Regression
 from rankcov._core.score_test import Layout, one_row_dominates
 from rankcov._design.design import Design, Variable, column_spans
 from rankcov._estimates.scoring import pooled_ranks
-from rankcov._messages import first_few, join, some
+from rankcov._messages import Caution, DataCaution, ValidityCaution, first_few, join, some
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
@@ -37,7 +37,7 @@ def is_imbalanced(balance: Balance, level: float = IMBALANCE_LEVEL) -> bool:
     return any(test.pvalue < level for test in (*balance.location, *balance.spread, balance.joint))
 
 
-def imbalance(design: Design, balance: Balance, remedy: str = "WeightedANCOVA") -> list[str]:
+def imbalance(design: Design, balance: Balance, remedy: str = "WeightedANCOVA") -> list[Caution]:
     """Each covariate that fails a test of location or spread, with its own smaller p-value."""
     failures = []
     for covariate, *tests in zip(design.covariates, balance.location, balance.spread, strict=False):
@@ -51,13 +51,15 @@ def imbalance(design: Design, balance: Balance, remedy: str = "WeightedANCOVA") 
     if not failures:
         return []
     return [
-        f"The groups differ on {first_few(failures, _NAMES_SHOWN)}. This test assumes covariates "
-        "that are distributed alike in all groups, and its p-value can be far off without that. "
-        f"Use {remedy}, which does not; or KernelANCOVA, for curves of any shape."
+        ValidityCaution(
+            f"The groups differ on {first_few(failures, _NAMES_SHOWN)}. This test assumes "
+            "covariates that are distributed alike in all groups, and its p-value can be far off "
+            f"without that. Use {remedy}, which does not; or KernelANCOVA, for curves of any shape."
+        )
     ]
 
 
-def redundancy(covariates: Sequence[Variable], kept: BoolArray, within: str = "") -> list[str]:
+def redundancy(covariates: Sequence[Variable], kept: BoolArray, within: str = "") -> list[Caution]:
     """On covariates that have no column, or one that the regression has not `kept`."""
     names = [
         covariate.name
@@ -79,8 +81,8 @@ def without_redundant(design: Design) -> Design:
     return reduced.with_cautions([_adds_nothing(dropped)])
 
 
-def _adds_nothing(names: Sequence[str], within: str = "") -> str:
-    return (
+def _adds_nothing(names: Sequence[str], within: str = "") -> Caution:
+    return DataCaution(
         f"Covariates that are constant{within}, or whose ranks follow from those before them, add "
         f"nothing: {some(names)}. The test is the same without them; remove them from the model."
     )
@@ -101,7 +103,7 @@ def exact_fit(design: Design, remedy: str = "") -> DataError:
     )
 
 
-def covariance_cautions(names: Sequence[str], forms: Sequence[Quadratics]) -> list[str]:
+def covariance_cautions(names: Sequence[str], forms: Sequence[Quadratics]) -> list[Caution]:
     """Warnings on degenerate covariances, each saying which statistic still holds."""
     named = list(zip(names, forms, strict=True))
     flat = [name for name, form in named if form.flat]
@@ -111,25 +113,32 @@ def covariance_cautions(names: Sequence[str], forms: Sequence[Quadratics]) -> li
         for name, form in named
         if form.rank < form.size
     ]
-    cautions = []
+    cautions: list[Caution] = []
     if flat:
         cautions.append(
-            f"The estimated variance of {some(flat)} is zero: the cells are perfectly separated or "
-            "constant. Both statistics are then infinite if the effects differ, with a p-value of "
-            "0 that overstates the evidence, and 0 if not. Use the exact permutation_test() of "
-            'RankANCOVA. Separation alone does no harm under hypothesis="distribution".'
+            ValidityCaution(
+                f"The estimated variance of {some(flat)} is zero: the cells are perfectly "
+                "separated or constant. Both statistics are then infinite if the effects differ, "
+                "with a p-value of 0 that overstates the evidence, and 0 if not. Use the exact "
+                "permutation_test() of RankANCOVA. Separation alone does no harm under "
+                'hypothesis="distribution".'
+            )
         )
     if indefinite:
         cautions.append(
-            f"Missing visits leave the covariance of {some(indefinite)} indefinite, so the WTS is "
-            "not valid there (and NaN if negative). The ATS still holds."
+            ValidityCaution(
+                f"Missing visits leave the covariance of {some(indefinite)} indefinite, so the WTS "
+                "is not valid there (and NaN if negative). The ATS still holds."
+            )
         )
     if singular:
         others = " and others" if len(singular) > _NAMES_SHOWN else ""
         cautions.append(
-            f"The covariance is singular for {join(singular[:_NAMES_SHOWN])}{others}, as with "
-            "constant cells or few subjects, so the WTS misses some differences. "
-            "The ATS still holds."
+            ValidityCaution(
+                f"The covariance is singular for {join(singular[:_NAMES_SHOWN])}{others}, as with "
+                "constant cells or few subjects, so the WTS misses some differences. "
+                "The ATS still holds."
+            )
         )
     return cautions
 
@@ -169,8 +178,8 @@ def is_fragile_test(contrast: FloatArray, form: Quadratics, shifts: FloatArray) 
     return bool(is_fragile(size, np.sqrt(form.trace), largest))
 
 
-def one_row_caution(design: Design, tests: str) -> str:
-    return (
+def one_row_caution(design: Design, tests: str) -> Caution:
+    return ValidityCaution(
         f"Nearly all rows of some cells have one value of {design.response.name!r}, as with a rare "
         f"event, so that one row alone can decide the test of {tests}, and the p-value can be far "
         "too small. Merge cells or, for randomised groups, use RankANCOVA's permutation_test()"
@@ -187,7 +196,7 @@ def term_cautions(
     ranks: FloatArray,
     cells: Partition,
     shifts: FloatArray,
-) -> list[str]:
+) -> list[Caution]:
     """For a fit. An event so rare that the one-way tests warn of it counts against every term."""
     layout = Layout(cells, Partition.whole(len(ranks)))
     is_rare = _step(design) and one_row_dominates(ranks - ranks.mean(), layout)

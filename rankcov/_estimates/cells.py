@@ -25,7 +25,7 @@ from rankcov._estimates.effects import Wanted
 from rankcov._estimates.evidence import Evidence, PairTests, Request
 from rankcov._estimates.fit import EffectKind, Fit
 from rankcov._estimates.pairs import Pairs, Slices, max_t
-from rankcov._messages import some, warn
+from rankcov._messages import Caution, EstimateCaution, ValidityCaution, some, warn
 from rankcov._options import USUAL_ALPHA, check_between
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
@@ -51,7 +51,9 @@ class CellFit(Fit):
     effects: FloatArray
     term_tests: FloatArray
 
-    def contrast_test(self, contrast: FloatArray, name: str) -> tuple[Sequence[float], list[str]]:
+    def contrast_test(
+        self, contrast: FloatArray, name: str
+    ) -> tuple[Sequence[float], list[Caution]]:
         """The test of orthonormal rows, and the warnings on it, which call it `name`."""
         raise NotImplementedError
 
@@ -179,7 +181,7 @@ class CellFit(Fit):
         table = pd.DataFrame(rows, index=index, columns=list(self.test_columns), copy=True)
         return table.astype({"wts_df": int}) if "wts_df" in table else table
 
-    def contrast_cautions(self, contrast: FloatArray, form: Quadratics, name: str) -> list[str]:
+    def contrast_cautions(self, contrast: FloatArray, form: Quadratics, name: str) -> list[Caution]:
         cautions = covariance_cautions([name], [form])
         if is_fragile_test(contrast, form, self.row_shifts):
             cautions.append(one_row_caution(self.design, name))
@@ -200,9 +202,11 @@ class CellFit(Fit):
         no_limits = np.isnan(limits.lower)
         if no_limits.any():
             warn(
-                f"The effects of {some(levels[no_limits], 3)} have no limits: they have no "
-                "variance, or the adjustment took them outside (0, 1). Merge cells or use fewer "
-                "covariates."
+                EstimateCaution(
+                    f"The effects of {some(levels[no_limits], 3)} have no limits: they have no "
+                    "variance, or the adjustment took them outside (0, 1). Merge cells or use "
+                    "fewer covariates."
+                )
             )
         columns = {
             "n": (margin > 0) @ self.cells.sizes,
@@ -237,9 +241,11 @@ class CellFit(Fit):
         se = np.sqrt(pairs.variances(covariance))
         if (flat := ~(se > 0)).any():
             warn(
-                f"The differences {pairs.name(flat)} have no estimated variance, as the cells "
-                "are separated or constant. A p-value of 0 there overstates the evidence; use the "
-                "exact permutation_test() of RankANCOVA on those rows."
+                ValidityCaution(
+                    f"The differences {pairs.name(flat)} have no estimated variance, as the cells "
+                    "are separated or constant. A p-value of 0 there overstates the evidence; use "
+                    "the exact permutation_test() of RankANCOVA on those rows."
+                )
             )
         if (fragile := self.fragile_pairs(margin, pairs, se)).any():
             warn(one_row_caution(self.design, pairs.name(fragile)))

@@ -17,7 +17,7 @@ from rankcov._estimates.evidence import Evidence, Request, TestKind
 from rankcov._estimates.fit import Fit
 from rankcov._estimates.pairs import Pairs, Slices, count_pairs
 from rankcov._estimates.verdicts import Adjusted, adjust_family, conclude, is_simultaneous
-from rankcov._messages import MAX_CHOICES, collect_warnings, quote, some
+from rankcov._messages import MAX_CHOICES, Caution, collect_warnings, quote, some
 from rankcov._storage import Record
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
@@ -54,7 +54,7 @@ class Compared(Record):
     family: str
     family_size: int
     alpha: float
-    cautions: tuple[str, ...]
+    cautions: tuple[Caution, ...]
     sizes: IntArray
     pvalues: FloatArray
     adjusted: FloatArray

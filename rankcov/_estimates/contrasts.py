@@ -17,7 +17,7 @@ from rankcov._estimates.cautions import one_row_caution
 from rankcov._estimates.cells import CellFit
 from rankcov._estimates.one_way import ScoreFit
 from rankcov._estimates.pairs import Pairs, t_tests
-from rankcov._messages import MAX_CHOICES, quote, some, warn
+from rankcov._messages import MAX_CHOICES, EstimateCaution, ValidityCaution, quote, some, warn
 from rankcov._options import check_between
 from rankcov._tolerances import NEGLIGIBLE
 from rankcov._types import FloatArray
@@ -34,7 +34,11 @@ def score_contrasts(fit: ScoreFit, named: Any, adjust: str | None, alpha: float)
     spans_sets = np.abs(Partition.of(fit.linked_sets()).sums(weights)).max(axis=1)
     apart = spans_sets > NEGLIGIBLE * np.abs(weights).sum(axis=1)
     if apart.any():
-        warn("No informative stratum links the groups of some contrasts, so those are NaN.")
+        warn(
+            EstimateCaution(
+                "No informative stratum links the groups of some contrasts, so those are NaN."
+            )
+        )
     weighted = weights * covariance if covariance.ndim == 1 else weights @ covariance
     estimate = np.where(apart, np.nan, weights @ effects)
     se = np.where(apart, np.nan, np.sqrt(np.maximum(np.sum(weighted * weights, axis=1), 0)))
@@ -54,8 +58,10 @@ def cell_contrasts(
     se = np.sqrt(pairs.variances(covariance))
     if not se.all():
         warn(
-            "Some contrasts have no estimated variance, as their cells are separated or constant. "
-            "A p-value of 0 there overstates the evidence."
+            ValidityCaution(
+                "Some contrasts have no estimated variance, as their cells are separated or "
+                "constant. A p-value of 0 there overstates the evidence."
+            )
         )
     if (fragile := fit.fragile_pairs(parts, pairs, se)).any():
         warn(one_row_caution(fit.design, some(compress(named, fragile))))

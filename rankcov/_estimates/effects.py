@@ -17,7 +17,7 @@ from rankcov._core.multiplicity import t_quantile
 from rankcov._design.design import Design, Variable
 from rankcov._estimates.descriptions import is_scale
 from rankcov._estimates.pairs import Pairs
-from rankcov._messages import warn
+from rankcov._messages import Caution, EstimateCaution, warn
 from rankcov._options import USUAL_ALPHA, check_between, check_choice
 from rankcov._tolerances import NEGLIGIBLE
 from rankcov._types import BoolArray, FloatArray, IntArray
@@ -133,7 +133,7 @@ def shift_cautions(
     name_rows: Callable[[BoolArray], str],
     differs: BoolArray | None = None,
     origin: float = 0,
-) -> list[str]:
+) -> list[Caution]:
     """Warnings on `shifts`, which has a row of (estimate, lower, upper) for each comparison.
 
     `values` holds the response less `origin`. `name_rows` names some comparisons for a message,
@@ -143,23 +143,27 @@ def shift_cautions(
     if len(distinct) < 2:
         return []
     shifts = np.where(np.isfinite(shifts), shifts, np.nan)
-    cautions = []
+    cautions: list[Caution] = []
     explained = np.zeros(len(shifts), dtype=bool)
     for sign, end in ((1, "lowest"), (-1, "highest")):
         coded, code = _reaches_code(sign * distinct[::sign], counts[::sign], shifts)
         if coded.any():
             explained |= coded
             cautions.append(
-                f"hl_shift or a limit of it for {name_rows(coded)} spans the gap between "
-                f"{sign * code + origin:.12g}, at the {end} end of {response!r}, and the other "
-                "values. If that is a code, as for deaths, the distance to it means nothing. "
-                f"{_REMEDY}"
+                EstimateCaution(
+                    f"hl_shift or a limit of it for {name_rows(coded)} spans the gap between "
+                    f"{sign * code + origin:.12g}, at the {end} end of {response!r}, and the other "
+                    "values. If that is a code, as for deaths, the distance to it means nothing. "
+                    f"{_REMEDY}"
+                )
             )
     stuck = _stuck_on_ties(counts, shifts, differs) & ~explained
     if stuck.any():
         cautions.append(
-            f"{response!r} has so many ties that hl_shift for {name_rows(stuck)} sticks to one "
-            f"difference, and can look exact or be 0 though the groups differ. {_REMEDY}"
+            EstimateCaution(
+                f"{response!r} has so many ties that hl_shift for {name_rows(stuck)} sticks to one "
+                f"difference, and can look exact or be 0 though the groups differ. {_REMEDY}"
+            )
         )
     return cautions
 

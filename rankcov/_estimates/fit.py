@@ -15,7 +15,7 @@ from rankcov._estimates.effects import Wanted
 from rankcov._estimates.evidence import Evidence, Request
 from rankcov._estimates.pairs import Pairs, Slices
 from rankcov._estimates.scoring import cells_of
-from rankcov._messages import MAX_CHOICES, quote, some
+from rankcov._messages import MAX_CHOICES, Caution, quote, some
 from rankcov._storage import Record
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
@@ -40,10 +40,10 @@ class Fit(Record):
     """
 
     design: Design
-    cautions: tuple[str, ...]
+    cautions: tuple[Caution, ...]
 
     @property
-    def all_cautions(self) -> tuple[str, ...]:
+    def all_cautions(self) -> tuple[Caution, ...]:
         """Those on the data, and then those on the fit."""
         return (*self.design.cautions, *self.cautions)
 

@@ -25,7 +25,7 @@ from rankcov._design.design import Design, Variable
 from rankcov._estimates.fit import Fit
 from rankcov._estimates.pairs import Pairs, max_t
 from rankcov._estimates.scoring import layout_of
-from rankcov._messages import count, some, warn
+from rankcov._messages import Caution, EstimateCaution, ValidityCaution, count, some, warn
 from rankcov._types import FloatArray, IntArray
 from rankcov.exceptions import DataError
 
@@ -170,8 +170,10 @@ class ScoreFit(PermutableFit):
         apart = linked[pairs.first] != linked[pairs.second]
         if apart.any():
             warn(
-                f"No informative stratum links the groups of {pairs.name(apart)}, so those "
-                "comparisons are NaN. Use wider strata."
+                EstimateCaution(
+                    f"No informative stratum links the groups of {pairs.name(apart)}, so those "
+                    "comparisons are NaN. Use wider strata."
+                )
             )
         meandiff = np.where(apart, np.nan, pairs.differences(effects))
         se = np.where(apart, np.nan, np.sqrt(pairs.variances(covariance)))
@@ -181,7 +183,7 @@ class ScoreFit(PermutableFit):
 
 def compare_groups(
     centred: FloatArray, design: Design, layout: Layout
-) -> tuple[ScoreTest, list[str]]:
+) -> tuple[ScoreTest, list[Caution]]:
     """The score test with its warnings, or the reason why there is none."""
     test = score_test(centred, layout)
     group = design.factors[0]
@@ -196,25 +198,31 @@ def compare_groups(
             f"{count(layout.groups.count, 'group')} leave no degrees of freedom within groups. "
             "Use wider strata."
         )
-    cautions = []
+    cautions: list[Caution] = []
     if test.df < layout.groups.count - 1:
         linked = Partition.of(layout.linked_sets(layout.variances(centred)))
         apart = group.levels[linked.codes != linked.sizes.argmax()]
         cautions.append(
-            f"No informative stratum links {some(apart)} of {group.name!r} to the other groups, "
-            f"so the test has only {test.df} df. Use wider strata to compare them all."
+            ValidityCaution(
+                f"No informative stratum links {some(apart)} of {group.name!r} to the other "
+                f"groups, so the test has only {test.df} df. Use wider strata to compare them all."
+            )
         )
     if np.isinf(test.vr):
         cautions.append(
-            f"The groups of {group.name!r} are perfectly separated, with no spread inside them, "
-            "so VR is infinite and its p-value of 0 overstates the evidence. "
-            "Use permutation_test()."
+            ValidityCaution(
+                f"The groups of {group.name!r} are perfectly separated, with no spread inside "
+                "them, so VR is infinite and its p-value of 0 overstates the evidence. Use "
+                "permutation_test()."
+            )
         )
     if one_row_dominates(centred, layout):
         cautions.append(
-            f"A few rows of {design.response.name!r} have scores so extreme, as with a rare event, "
-            "that one alone can decide the test, and the p-value can be far too small. Use "
-            "permutation_test()."
+            ValidityCaution(
+                f"A few rows of {design.response.name!r} have scores so extreme, as with a rare "
+                "event, that one alone can decide the test, and the p-value can be far too small. "
+                "Use permutation_test()."
+            )
         )
     return test, cautions
 

@@ -22,7 +22,7 @@ from rankcov._estimates.evidence import Evidence, PairTests, Request
 from rankcov._estimates.pair_rows import Batch, Pair, PairRows
 from rankcov._estimates.pairs import Pairs
 from rankcov._estimates.scoring import score
-from rankcov._messages import warn
+from rankcov._messages import Caution, EstimateCaution, ValidityCaution, warn
 from rankcov._tolerances import NEGLIGIBLE
 from rankcov._types import BoolArray, FloatArray
 
@@ -85,30 +85,36 @@ def _shares(rows: PairRows) -> tuple[Share, Wilson, Wilson | None, FloatArray | 
     return share, Wilson.of(share, fallback_df), Wilson.of(won, fallback_df), undecided
 
 
-def _share_cautions(pairs: Pairs, share: Share, wins: Wilson | None) -> list[str]:
+def _share_cautions(pairs: Pairs, share: Share, wins: Wilson | None) -> list[Caution]:
     cautions = unadjusted_cautions(pairs, share)
     apart = np.isnan(share.unadjusted)
     if apart.any():
         cautions.append(
-            f"No stratum holds both groups of {pairs.name(apart)}, so those comparisons are NaN. "
-            "Use wider strata, or rerank=False to link them through the other groups."
+            EstimateCaution(
+                f"No stratum holds both groups of {pairs.name(apart)}, so those comparisons are "
+                "NaN. Use wider strata, or rerank=False to link them through the other groups."
+            )
         )
     if wins is not None and (undecided := np.isnan(wins.p) & ~apart).any():
         cautions.append(
-            f"No pair of rows is decided for {pairs.name(undecided)}, as there are no events to "
-            "tell them apart, so the win ratio is NaN."
+            EstimateCaution(
+                f"No pair of rows is decided for {pairs.name(undecided)}, as there are no events "
+                "to tell them apart, so the win ratio is NaN."
+            )
         )
     return cautions
 
 
-def unadjusted_cautions(pairs: Pairs, share: Share) -> list[str]:
+def unadjusted_cautions(pairs: Pairs, share: Share) -> list[Caution]:
     """On probabilities that fall back on the plain share of wins."""
     dropped = ~(share.se > 0) & (np.abs(share.adjusted - share.unadjusted) > NEGLIGIBLE)
     if not dropped.any():
         return []
     return [
-        f"The probability for {pairs.name(dropped)} is not adjusted, as those groups have too few "
-        "rows for so many covariates. Use fewer covariates."
+        EstimateCaution(
+            f"The probability for {pairs.name(dropped)} is not adjusted, as those groups have too "
+            "few rows for so many covariates. Use fewer covariates."
+        )
     ]
 
 
@@ -147,9 +153,11 @@ class _QuadeTests:
             warn(*_fragile_cautions(rows.pairs, (is_fragile == 1) & ~self.is_exact))
         if (unfit := np.isnan(pvalues) & has_pairs).any():
             warn(
-                f"On the rows of {rows.pairs.name(unfit)} the covariates leave nothing of the "
-                "response to test, so those comparisons are NaN. Use fewer covariates, or "
-                "rerank=False."
+                EstimateCaution(
+                    f"On the rows of {rows.pairs.name(unfit)} the covariates leave nothing of the "
+                    "response to test, so those comparisons are NaN. Use fewer covariates, or "
+                    "rerank=False."
+                )
             )
         return PairTests(difference, se, df, pvalues, least, self.is_exact & ~np.isnan(pvalues))
 
@@ -226,13 +234,15 @@ class _QuadeTests:
         return rows.each(3, of_pair, of_batch)
 
 
-def _fragile_cautions(pairs: Pairs, is_fragile: BoolArray) -> list[str]:
+def _fragile_cautions(pairs: Pairs, is_fragile: BoolArray) -> list[Caution]:
     if not is_fragile.any():
         return []
     return [
-        f"For {pairs.name(is_fragile)}, a few rows have scores so extreme, as with a rare event, "
-        "that one alone can decide the test, and the p-value can be far too small. Use "
-        "compare(exact=True)."
+        ValidityCaution(
+            f"For {pairs.name(is_fragile)}, a few rows have scores so extreme, as with a rare "
+            "event, that one alone can decide the test, and the p-value can be far too small. Use "
+            "compare(exact=True)."
+        )
     ]
 
 

@@ -18,7 +18,7 @@ from rankcov._estimates.effects import (
 )
 from rankcov._estimates.pair_rows import Pair, PairRows
 from rankcov._estimates.pairs import Pairs
-from rankcov._messages import warn
+from rankcov._messages import Caution, EstimateCaution, warn
 from rankcov._types import FloatArray, IntArray
 
 
@@ -60,34 +60,42 @@ def pair_effects(
     return effect_frame(pairs, wanted, prob=prob, shift=shift)
 
 
-def _cautions(pairs: Pairs, prob: FloatArray, shift: FloatArray | None) -> list[str]:
+def _cautions(pairs: Pairs, prob: FloatArray, shift: FloatArray | None) -> list[Caution]:
     """Why some entries are NaN."""
-    cautions = []
+    cautions: list[Caution] = []
     apart = np.isnan(prob[:, 0])
     if apart.any():
         cautions.append(
-            f"No stratum holds both groups of {pairs.name(apart)}, so their effects are NaN. "
-            "Use wider strata."
+            EstimateCaution(
+                f"No stratum holds both groups of {pairs.name(apart)}, so their effects are NaN. "
+                "Use wider strata."
+            )
         )
     if (clipped := is_clipped(prob)).any():
         cautions.append(
-            f"The probability (prob) has no interval for {pairs.name(clipped)}, and is not to be "
-            "reported: the groups differ so on the covariates, for their size, that the adjustment "
-            "took it past 0 or 1."
+            EstimateCaution(
+                f"The probability (prob) has no interval for {pairs.name(clipped)}, and is not to "
+                "be reported: the groups differ so on the covariates, for their size, that the "
+                "adjustment took it past 0 or 1."
+            )
         )
     no_limits = np.isnan(prob[:, 1]) & ~apart & ~clipped
     if no_limits.any():
         cautions.append(
-            f"prob has no interval for {pairs.name(no_limits)}: the groups do not overlap, have no "
-            "spread, or are too small for so many covariates. Use compare()."
+            EstimateCaution(
+                f"prob has no interval for {pairs.name(no_limits)}: the groups do not overlap, "
+                "have no spread, or are too small for so many covariates. Use compare()."
+            )
         )
     if shift is None:
         return cautions
     no_shift = np.isnan(shift[:, 0]) & ~apart
     if no_shift.any():
         cautions.append(
-            f"hl_shift is NaN for {pairs.name(no_shift)}: the covariates tell those groups apart "
-            "or fit their rows exactly, so no shift shows. Use fewer covariates, or "
-            "common_slope=True."
+            EstimateCaution(
+                f"hl_shift is NaN for {pairs.name(no_shift)}: the covariates tell those groups "
+                "apart or fit their rows exactly, so no shift shows. Use fewer covariates, or "
+                "common_slope=True."
+            )
         )
     return cautions

@@ -173,8 +173,10 @@ class Slices:
         for k in range(self.count):
             with collect_warnings() as cautions:
                 made.append(make(k))
-            place = f"At {name_cells(self.by_factors, np.array([k]))}: " if self.by else ""
-            warn(*(place + caution for caution in cautions))
+            if self.by:
+                place = f"At {name_cells(self.by_factors, np.array([k]))}"
+                cautions = [caution.about(place) for caution in cautions]
+            warn(*cautions)
         return made
 
     def stack(self, make: Callable[[int], pd.DataFrame]) -> pd.DataFrame:

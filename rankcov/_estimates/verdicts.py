@@ -10,7 +10,7 @@ from rankcov._design.design import Design
 from rankcov._estimates.effects import shift_cautions, values_to_shift
 from rankcov._estimates.evidence import Evidence, Request
 from rankcov._estimates.pairs import Pairs
-from rankcov._messages import warn
+from rankcov._messages import Caution, EstimateCaution, ValidityCaution, warn
 from rankcov._tolerances import CANCELLATION
 from rankcov._types import BoolArray, FloatArray
 
@@ -137,23 +137,28 @@ def _without_misleading(
     assert values is not None and response is not None
     if shift_cautions(response.name, values, shifts, name_rows=pairs.name, differs=differs):
         warn(
-            f"Shifts are left out, as ties or a code in {response.name!r} would make them mislead."
+            EstimateCaution(
+                f"Shifts are left out, as ties or a code in {response.name!r} would make them "
+                "mislead."
+            )
         )
         return np.full(shifts.shape, np.nan)
     return np.where(np.isfinite(shifts[:, :1]), shifts, np.nan)
 
 
-def _denial_cautions(pairs: Pairs, denied: BoolArray) -> list[str]:
+def _denial_cautions(pairs: Pairs, denied: BoolArray) -> list[Caution]:
     if not denied.any():
         return []
     return [
-        f"For {pairs.name(denied)} the test finds a difference, but it and the estimates point in "
-        "opposite directions, so no direction is claimed. That happens if the distributions "
-        "cross, or the groups differ on the covariates. Plot the data."
+        ValidityCaution(
+            f"For {pairs.name(denied)} the test finds a difference, but it and the estimates point "
+            "in opposite directions, so no direction is claimed. That happens if the distributions "
+            "cross, or the groups differ on the covariates. Plot the data."
+        )
     ]
 
 
-def _spread_cautions(evidence: Evidence, pairs: Pairs, level: float) -> list[str]:
+def _spread_cautions(evidence: Evidence, pairs: Pairs, level: float) -> list[Caution]:
     """A test that pools the spreads is liberal if the smaller group varies more (the rule is ours).
 
     Unequal spreads bias the weighted test at any sizes.
@@ -169,7 +174,9 @@ def _spread_cautions(evidence: Evidence, pairs: Pairs, level: float) -> list[str
     if not suspect.any():
         return []
     return [
-        f"The difference of {pairs.name(suspect)} is significant only if the groups have equal "
-        "spreads, and the data suggest that they do not. The p-value can then be too small. "
-        "compare(equal_var=False) allows for that."
+        ValidityCaution(
+            f"The difference of {pairs.name(suspect)} is significant only if the groups have equal "
+            "spreads, and the data suggest that they do not. The p-value can then be too small. "
+            "compare(equal_var=False) allows for that."
+        )
     ]

@@ -23,7 +23,7 @@ from rankcov._core.weighting.regression import WeightedRegression
 from rankcov._design.cells import count_cells, name_cells
 from rankcov._design.design import Variable
 from rankcov._estimates.scoring import cells_of
-from rankcov._messages import count, quote, some
+from rankcov._messages import Caution, ValidityCaution, count, quote, some
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
@@ -54,7 +54,7 @@ class Weighting:
     columns: FloatArray
     log_propensity: FloatArray
     weights: FloatArray
-    cautions: list[str]
+    cautions: list[Caution]
 
 
 def as_covariates(variables: Sequence[Variable]) -> list[Covariate]:
@@ -107,9 +107,11 @@ def weigh(
     cautions = _overlap_cautions(factors, covariates, log_propensity, cells)
     if ROWS_PER_COLUMN * len(columns) > harmonic_size(cells.sizes):
         cautions.append(
-            f"The covariates make {count(len(columns), 'column')}, which is many for a smallest "
-            f"group of {cells.sizes.min():,}. The test has little power, and its p-value and "
-            "limits are rough. Use fewer covariates, or merge their levels."
+            ValidityCaution(
+                f"The covariates make {count(len(columns), 'column')}, which is many for a "
+                f"smallest group of {cells.sizes.min():,}. The test has little power, and its "
+                "p-value and limits are rough. Use fewer covariates, or merge their levels."
+            )
         )
     return Weighting(
         cells=cells,
@@ -183,18 +185,20 @@ def _overlap_cautions(
     covariates: Sequence[Variable],
     log_propensity: FloatArray,
     cells: Partition,
-) -> list[str]:
+) -> list[Caution]:
     poor = [entry for entry in fewest_in_reach(log_propensity, cells) if not entry[2]]
     if not poor:
         return []
     pair, fewest, _ = min(poor, key=lambda entry: entry[1])
     others = f" (as with {count(len(poor) - 1, 'other pair')})" if len(poor) > 1 else ""
     return [
-        f"The groups {name_cells(factors, np.array(pair))} overlap poorly on "
-        f"{some(covariate.name for covariate in covariates)}{others}: one has only "
-        f"{count(fewest, 'row')} in the other's range of propensity. The result rests on "
-        'extrapolation, and its p-value can be far too small. Look at plot("overlap"), and compare '
-        "only groups that overlap or leave out a covariate that nearly defines them."
+        ValidityCaution(
+            f"The groups {name_cells(factors, np.array(pair))} overlap poorly on "
+            f"{some(covariate.name for covariate in covariates)}{others}: one has only "
+            f"{count(fewest, 'row')} in the other's range of propensity. The result rests on "
+            'extrapolation, and its p-value can be far too small. Look at plot("overlap"), and '
+            "compare only groups that overlap or leave out a covariate that nearly defines them."
+        )
     ]
 
 

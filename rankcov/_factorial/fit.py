@@ -36,7 +36,7 @@ from rankcov._estimates.scoring import cells_of
 from rankcov._factorial import small_samples
 from rankcov._factorial.effects import Effects
 from rankcov._factorial.inference import Inference
-from rankcov._messages import count, warn
+from rankcov._messages import Caution, DataCaution, count, warn
 from rankcov._tolerances import EXACT_FIT, NEGLIGIBLE
 from rankcov._types import FloatArray, IntArray
 from rankcov.exceptions import DataError
@@ -69,7 +69,9 @@ class FactorialFit(CellFit):
     def row_shifts(self) -> FloatArray:
         return _row_shifts(self.design, self.inference.effects)
 
-    def contrast_test(self, contrast: FloatArray, name: str) -> tuple[Sequence[float], list[str]]:
+    def contrast_test(
+        self, contrast: FloatArray, name: str
+    ) -> tuple[Sequence[float], list[Caution]]:
         inference = self.inference
         df_denom = inference.df(inference.covariance.traces([contrast]))[0]
         test, form = inference.test(contrast, float(df_denom))
@@ -297,13 +299,15 @@ def _check_adjustment(design: Design, crossing: Crossing, estimates: Effects) ->
         raise exact_fit(design)
 
 
-def _covariate_cautions(design: Design, estimates: Effects, balance: Balance) -> list[str]:
+def _covariate_cautions(design: Design, estimates: Effects, balance: Balance) -> list[Caution]:
     cautions = redundancy(design.covariates, estimates.kept, " within cells")
     cautions += imbalance(design, balance)
     if estimates.adjusted and estimates.groups.count == 1:
         cautions.append(
-            "With no between factor the covariates adjust nothing, since they are centred at "
-            "each occasion. Remove them from the model."
+            DataCaution(
+                "With no between factor the covariates adjust nothing, since they are centred at "
+                "each occasion. Remove them from the model."
+            )
         )
     return cautions
 

@@ -13,7 +13,7 @@ from rankcov._design.design import Design
 from rankcov._estimates.pairs import Pairs
 from rankcov._factorial.effects import Effects
 from rankcov._factorial.inference import Inference
-from rankcov._messages import count, some
+from rankcov._messages import Caution, EstimateCaution, ValidityCaution, count, some
 from rankcov._types import FloatArray
 
 # Subjects behind a level: for one test or interval of effects, several pairs, and a within term.
@@ -31,7 +31,7 @@ _FEWEST_CORRECTED = 5
 _REMEDY = "Use fit(small_sample=True)."
 
 
-def size_cautions(design: Design, inference: Inference) -> list[str]:
+def size_cautions(design: Design, inference: Inference) -> list[Caution]:
     """Samples that are too small even for the corrections, or for any large-sample test."""
     effects = inference.effects
     sizes = effects.cells.sizes
@@ -40,15 +40,17 @@ def size_cautions(design: Design, inference: Inference) -> list[str]:
         return []
     cells = name_cells(design.factors, np.flatnonzero(sizes == sizes.min()))
     return [
-        f"With only {_units(effects, int(sizes.min()))} in {cells}, p-values can be too small: "
-        f"small_sample=True is checked from {_FEWEST_CORRECTED} a cell. Merge levels, or use the "
-        "exact permutation_test() of RankANCOVA."
+        ValidityCaution(
+            f"With only {_units(effects, int(sizes.min()))} in {cells}, p-values can be too small: "
+            f"small_sample=True is checked from {_FEWEST_CORRECTED} a cell. Merge levels, or use "
+            "the exact permutation_test() of RankANCOVA."
+        )
     ]
 
 
 def test_cautions(
     design: Design, inference: Inference, names: Sequence[str], tests: Sequence[FTest]
-) -> list[str]:
+) -> list[Caution]:
     """Terms with a within factor have infinite denominator df, which few subjects do not bear."""
     effects = inference.effects
     named = list(zip(names, tests, strict=True))
@@ -75,27 +77,32 @@ def test_cautions(
             " For an exact test of one within factor, fit RankANCOVA with "
             f"strata={subject[0] if len(subject) == 1 else subject!r} and call permutation_test()."
         )
-    return [*cautions, caution]
+    return [*cautions, ValidityCaution(caution)]
 
 
-def effect_cautions(effects: Effects, tests: str) -> list[str]:
+def effect_cautions(effects: Effects, tests: str) -> list[Caution]:
     fewest = int(effects.subject_groups.sizes.min())
     if fewest >= _FEW_FOR_EFFECTS:
         return []
     return [
-        f"With only {_units(effects, fewest)} in a group, the p-value of {tests} under "
-        f'hypothesis="effect" can be too small: a 5% level can be 8%. {_REMEDY}'
+        ValidityCaution(
+            f"With only {_units(effects, fewest)} in a group, the p-value of {tests} under "
+            f'hypothesis="effect" can be too small: a 5% level can be 8%. {_REMEDY}'
+        )
     ]
 
 
-def pair_cautions(inference: Inference, margin: FloatArray, pairs: Pairs) -> list[str]:
+def pair_cautions(inference: Inference, margin: FloatArray, pairs: Pairs) -> list[Caution]:
     effects = inference.effects
     several = len(pairs.first) > 1
     if inference.small_sample:
         if several and effects.repeated and effects.group_df.sum() < _FEWEST_DF:
             return [
-                f"With only {_units(effects, effects.subjects.count)} in all, adjusted p-values of "
-                "pairs can be a little too small: a family-wise 5% can be 7%. Test fewer pairs."
+                ValidityCaution(
+                    f"With only {_units(effects, effects.subjects.count)} in all, adjusted "
+                    "p-values of pairs can be a little too small: a family-wise 5% can be 7%. Test "
+                    "fewer pairs."
+                )
             ]
         return []
     fewest = _fewest(effects, margin)
@@ -109,16 +116,20 @@ def pair_cautions(inference: Inference, margin: FloatArray, pairs: Pairs) -> lis
         fault = "the p-value of a difference is too small: a 5% level can be 8%"
     else:
         return []
-    return [f"With only {_units(effects, fewest)} at some level, {fault}. {_REMEDY}"]
+    return [
+        ValidityCaution(f"With only {_units(effects, fewest)} at some level, {fault}. {_REMEDY}")
+    ]
 
 
-def limit_cautions(effects: Effects, margin: FloatArray) -> list[str]:
+def limit_cautions(effects: Effects, margin: FloatArray) -> list[Caution]:
     fewest = _fewest(effects, margin)
     if fewest >= _FEW_FOR_EFFECTS:
         return []
     return [
-        f"With only {_units(effects, fewest)} at some level, the limits of relative effects are "
-        f"too narrow: 95% limits cover about 92%. {_REMEDY}"
+        EstimateCaution(
+            f"With only {_units(effects, fewest)} at some level, the limits of relative effects "
+            f"are too narrow: 95% limits cover about 92%. {_REMEDY}"
+        )
     ]
 
 

@@ -19,7 +19,7 @@ from rankcov._estimates.pairs import Pairs
 from rankcov._kernel.curves import CellSmoother
 from rankcov._kernel.estimate import KernelEstimate, estimate
 from rankcov._kernel.overlap import Overlap, poorly_covered
-from rankcov._messages import some, warn
+from rankcov._messages import Caution, EstimateCaution, ValidityCaution, some, warn
 from rankcov._options import USUAL_ALPHA
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
@@ -68,7 +68,9 @@ class KernelFit(CellFit):
         }
         return pd.DataFrame(columns, index=cell_index(self.design.factors), copy=True)
 
-    def contrast_test(self, contrast: FloatArray, name: str) -> tuple[Sequence[float], list[str]]:
+    def contrast_test(
+        self, contrast: FloatArray, name: str
+    ) -> tuple[Sequence[float], list[Caution]]:
         test, form = self.estimate.test(contrast)
         return test, self.contrast_cautions(contrast, form, name)
 
@@ -83,8 +85,10 @@ class KernelFit(CellFit):
         is_old = self.estimate.biases is None
         if _impossible(limits).any() and (is_old or not self.impossible_cells.any()):
             warn(
-                f"Some {100 * (1 - alpha):g}% limits pass 0 or 1, where no relative effect can "
-                "lie. The cells are too small for limits at this level, so read them as rough."
+                EstimateCaution(
+                    f"Some {100 * (1 - alpha):g}% limits pass 0 or 1, where no relative effect can "
+                    "lie. The cells are too small for limits at this level, so read them as rough."
+                )
             )
         return limits
 
@@ -205,7 +209,7 @@ def _impossible(limits: Limits) -> BoolArray:
     return (limits.lower < 0) | (limits.upper > 1)
 
 
-def _thin_cells(fit: KernelFit) -> list[str]:
+def _thin_cells(fit: KernelFit) -> list[Caution]:
     """A warning on cells whose effect rests on a few rows, or whose 95% limits leave [0, 1]."""
     sizes = fit.estimate.effective_sizes
     impossible = fit.impossible_cells
@@ -217,12 +221,14 @@ def _thin_cells(fit: KernelFit) -> list[str]:
     if fit.reference == "pooled":
         remedies += ' fit(reference="overlap") may also help.'
     return [
-        f"Too few rows carry the effect of {name_cells(fit.design.factors, thin)}: the effective "
-        f"size is as low as {sizes[thin].min():.1f}, and {consequence}. {remedies}"
+        ValidityCaution(
+            f"Too few rows carry the effect of {name_cells(fit.design.factors, thin)}: the "
+            f"effective size is as low as {sizes[thin].min():.1f}, and {consequence}. {remedies}"
+        )
     ]
 
 
-def _spent_df(fit: KernelFit) -> list[str]:
+def _spent_df(fit: KernelFit) -> list[Caution]:
     """A warning on cells whose few outermost rows stand in for all the pooled values past them."""
     sizes, cell_df = fit.cells.sizes, fit.estimate.cell_df
     df_denom = np.min([test.df_denom for test in fit.f_tests])
@@ -232,20 +238,24 @@ def _spent_df(fit: KernelFit) -> list[str]:
     if not spent.any() or not is_few or fit.reference == "overlap":
         return []
     return [
-        f"A few rows of {name_cells(fit.design.factors, np.flatnonzero(spent))} stand in for all "
-        f"the values of {some(c.name for c in fit.design.covariates)} that lie beyond them, so "
-        f"{fit.design.nobs:,} rows leave only {df_denom:.0f} denominator df, and the test has "
-        'little power. Use WeightedANCOVA, or fit(reference="overlap").'
+        ValidityCaution(
+            f"A few rows of {name_cells(fit.design.factors, np.flatnonzero(spent))} stand in for "
+            f"all the values of {some(c.name for c in fit.design.covariates)} that lie beyond "
+            f"them, so {fit.design.nobs:,} rows leave only {df_denom:.0f} denominator df, and the "
+            'test has little power. Use WeightedANCOVA, or fit(reference="overlap").'
+        )
     ]
 
 
-def _extrapolation(design: Design, cells: Partition, outside: FloatArray) -> list[str]:
+def _extrapolation(design: Design, cells: Partition, outside: FloatArray) -> list[Caution]:
     poor = poorly_covered(outside, cells.sizes)
     if not len(poor):
         return []
     return [
-        f"The cells overlap poorly: up to {outside[poor].max():.0%} of the values of "
-        f"{some(c.name for c in design.covariates)} lie outside the range of "
-        f"{name_cells(design.factors, poor)}, so the result rests on extrapolation. "
-        'To compare only where all cells have data, use fit(reference="overlap").'
+        ValidityCaution(
+            f"The cells overlap poorly: up to {outside[poor].max():.0%} of the values of "
+            f"{some(c.name for c in design.covariates)} lie outside the range of "
+            f"{name_cells(design.factors, poor)}, so the result rests on extrapolation. "
+            'To compare only where all cells have data, use fit(reference="overlap").'
+        )
     ]

@@ -16,7 +16,7 @@ from rankcov._design.outcomes import Outcomes, select_named
 from rankcov._design.terms import Terms, caller_namespace, read_terms
 from rankcov._estimates.descriptions import describe
 from rankcov._habits import explains_keywords
-from rankcov._messages import first_few, warn
+from rankcov._messages import DataCaution, first_few, warn
 from rankcov._options import check_choice
 from rankcov._outcomes.joint_fit import JointFit, fit_joint
 from rankcov._outcomes.joint_tables import JointPresenter
@@ -179,8 +179,11 @@ def _joint_design(
     if complete is not None and np.mean(~complete) > _MANY_LOST:
         emptiest = max(columns, key=lambda column: column.missing.sum())
         cautions.append(
-            f"The test needs every outcome, and {np.sum(~complete):,} of {len(complete):,} rows "
-            f"lack some, most often {emptiest.name!r}. Leave that one out, or use "
-            'screen(adjust="max-t"), which keeps each outcome\'s own rows.'
+            DataCaution(
+                f"The test needs every outcome, and {np.sum(~complete):,} of {len(complete):,} "
+                f"rows lack some, most often {emptiest.name!r}. Leave that one out, or use "
+                'screen(adjust="max-t"), which keeps each '
+                "outcome's own rows."
+            )
         )
     return replace(design, parts=tuple(parts)).with_cautions(cautions)

@@ -25,7 +25,7 @@ from rankcov._estimates import scoring
 from rankcov._estimates.cautions import imbalance, redundancy
 from rankcov._estimates.descriptions import has_numbers
 from rankcov._estimates.one_way import PermutableFit, compare_groups
-from rankcov._messages import count, some
+from rankcov._messages import Caution, DataCaution, ValidityCaution, count, some
 from rankcov._tolerances import EXACT_FIT
 from rankcov._types import BoolArray, FloatArray
 from rankcov.exceptions import DataError
@@ -188,38 +188,47 @@ def _spatial_ranks(
     return spatial_ranks(values, layout.strata)
 
 
-def _quadratic_cautions(design: Design, layout: Layout, scores: FloatArray, df: int) -> list[str]:
+def _quadratic_cautions(
+    design: Design, layout: Layout, scores: FloatArray, df: int
+) -> list[Caution]:
     group = design.factors[0].name
     if df == 0:
         raise DataError(
             f"No stratum holds both a spread of scores and two groups of {group!r}, so nothing is "
             "left to compare. Use wider strata."
         )
-    cautions = []
+    cautions: list[Caution] = []
     if df < len(scores) * (layout.groups.count - 1):
         cautions.append(
-            f"The strata do not link all groups of {group!r} on all outcomes, so the test has only "
-            f"{df} df. Use wider strata to compare them all."
+            ValidityCaution(
+                f"The strata do not link all groups of {group!r} on all outcomes, so the test has "
+                f"only {df} df. Use wider strata to compare them all."
+            )
         )
     if one_row_dominates(scores, layout).any():
         cautions.append(
-            "A few rows have scores so extreme, as with a rare event or two outcomes that almost "
-            "agree, that one alone can decide the test, and the p-value can be far too small. Use "
-            "permutation_test()."
+            ValidityCaution(
+                "A few rows have scores so extreme, as with a rare event or two outcomes that "
+                "almost agree, that one alone can decide the test, and the p-value can be far too "
+                "small. Use permutation_test()."
+            )
         )
     return cautions
 
 
-def _idle(names: Sequence[str]) -> list[str]:
+def _idle(names: Sequence[str]) -> list[Caution]:
     if not names:
         return []
     return [
-        "Outcomes that are constant, or follow from the covariates or the outcomes before them, "
-        f"add nothing: {some(names)}. The test and its df are the same without them; remove them."
+        DataCaution(
+            "Outcomes that are constant, or follow from the covariates or the outcomes before "
+            f"them, add nothing: {some(names)}. The test and its df are the same without them; "
+            "remove them."
+        )
     ]
 
 
-def _opposed(names: Sequence[str], z_scores: FloatArray, layout: Layout) -> list[str]:
+def _opposed(names: Sequence[str], z_scores: FloatArray, layout: Layout) -> list[Caution]:
     """Outcomes that fall as the others rise, and so would cancel them in the sum."""
     others = z_scores.sum(axis=0) - z_scores
     lengths = np.linalg.norm(z_scores, axis=1) * np.linalg.norm(others, axis=1)
@@ -229,6 +238,8 @@ def _opposed(names: Sequence[str], z_scores: FloatArray, layout: Layout) -> list
     if not opposed:
         return []
     return [
-        f"The sum needs outcomes that point the same way, and these fall as the others rise: "
-        f'{some(opposed)}. Negate any in which lower is better, or use method="quadratic".'
+        DataCaution(
+            f"The sum needs outcomes that point the same way, and these fall as the others rise: "
+            f'{some(opposed)}. Negate any in which lower is better, or use method="quadratic".'
+        )
     ]

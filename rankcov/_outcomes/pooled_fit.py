@@ -17,7 +17,7 @@ from rankcov._estimates.effects import Wanted, effect_frame
 from rankcov._estimates.evidence import Evidence, Request
 from rankcov._estimates.fit import EffectKind, Fit, Moments
 from rankcov._estimates.pairs import Pairs, Slices
-from rankcov._messages import collect_warnings, warn
+from rankcov._messages import Caution, DataCaution, ValidityCaution, by_kind, collect_warnings, warn
 from rankcov._outcomes.pooled_evidence import pool_evidence
 from rankcov._results.base import Results, fit_of
 from rankcov._types import FloatArray
@@ -154,21 +154,29 @@ def pool_fits(members: Sequence[Results], moments: Sequence[Moments]) -> PooledF
     cautions = _cautions(fits)
     if not np.ptp(estimates, axis=0).any():
         cautions.append(
-            "All the fits are the same, so nothing allows for the missing values. Check that each "
-            "was given another imputed data set."
+            ValidityCaution(
+                "All the fits are the same, so nothing allows for the missing values. Check that "
+                "each was given another imputed data set."
+            )
         )
     return PooledFit(fits[0].design, tuple(cautions), tuple(members), (*test, fmi))
 
 
-def _cautions(fits: Sequence[Fit]) -> list[str]:
+def _cautions(fits: Sequence[Fit]) -> list[Caution]:
     """Those of the fits, less the ones that the first design will show itself."""
     own = [text for fit in fits for text in fit.all_cautions]
-    cautions = [text for text in dict.fromkeys(own) if text not in fits[0].design.cautions]
-    if len(cautions) > _MAX_CAUTIONS:
-        cautions = [*cautions[:_MAX_CAUTIONS], "The single fits have more warnings."]
+    distinct = [text for text in dict.fromkeys(own) if text not in fits[0].design.cautions]
+    cautions: list[Caution] = []
+    # Cut by kind, so that many nuisances never crowd out a warning on validity.
+    for kind, texts in by_kind(distinct).items():
+        cautions += texts[:_MAX_CAUTIONS]
+        if len(texts) > _MAX_CAUTIONS:
+            cautions.append(kind("The single fits have more warnings."))
     if n_dropped := fits[0].design.n_dropped:
         cautions.append(
-            f"The imputed data still lack values, and each fit dropped {n_dropped:,} rows. Impute "
-            "every column of the model."
+            DataCaution(
+                f"The imputed data still lack values, and each fit dropped {n_dropped:,} rows. "
+                "Impute every column of the model."
+            )
         )
     return cautions

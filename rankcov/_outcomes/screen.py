@@ -15,7 +15,16 @@ from rankcov._design.losses import describe_rows
 from rankcov._design.outcomes import Outcomes, select_named
 from rankcov._design.terms import caller_namespace, read_terms
 from rankcov._habits import explains_keywords
-from rankcov._messages import as_typed, join, some, warn
+from rankcov._messages import (
+    Caution,
+    DataCaution,
+    EstimateCaution,
+    ValidityCaution,
+    as_typed,
+    join,
+    some,
+    warn,
+)
 from rankcov._options import USUAL_ALPHA, check_choice, check_count
 from rankcov._outcomes import weighted_screen
 from rankcov._outcomes.quade_screen import QuadeScreen
@@ -185,7 +194,7 @@ def screen(
     result.attrs.update(
         adjust=adjust,
         alpha=USUAL_ALPHA,
-        warnings=cautions,
+        warnings=list(map(str, cautions)),
         model=model,
         group=design.factors[0].name,
         covariates=[covariate.name for covariate in design.covariates],
@@ -221,60 +230,68 @@ def _outcome_cautions(
     dominated: BoolArray,
     doubtful: BoolArray,
     can_permute: bool,
-) -> list[str]:
+) -> list[Caution]:
     """One warning for each kind of trouble, however many outcomes have it.
 
     Each array is by outcome. `doubtful` marks those whose own rows weigh badly.
     """
-    cautions = []
+    cautions: list[Caution] = []
     safer = 'Use adjust="max-t", or leave them out.' if can_permute else "Leave them out."
 
-    def report(positions: IntArray, *, problem: str, remedy: str) -> None:
+    def report(kind: type[Caution], positions: IntArray, *, problem: str, remedy: str) -> None:
         if len(positions):
             names = some(outcomes.names[positions])
             cautions.append(
-                f"{len(positions):,} of {len(vr):,} outcomes {problem}: {names}. {remedy}"
+                kind(f"{len(positions):,} of {len(vr):,} outcomes {problem}: {names}. {remedy}")
             )
 
     report(
+        EstimateCaution,
         np.flatnonzero(np.isnan(vr)),
         problem="give NaN, as they are constant, empty, fitted exactly by the covariates, or seen "
         "in too few rows or groups",
         remedy="They do not count in the adjustment.",
     )
     report(
+        ValidityCaution,
         np.flatnonzero(np.isinf(vr)),
         problem="separate the groups perfectly, so their p-value of 0 overstates the evidence",
         remedy=safer,
     )
     report(
+        ValidityCaution,
         np.flatnonzero(dominated),
         problem="have a few rows so extreme, as with a rare event, that their p-value can be far "
         "too small",
         remedy=safer,
     )
     report(
+        ValidityCaution,
         np.flatnonzero(doubtful),
         problem="lack so many rows that those left overlap poorly, or are few for the covariates",
         remedy="Their p-values are rough; fit them singly with WeightedANCOVA to see why.",
     )
     report(
+        ValidityCaution,
         np.flatnonzero(short_of_groups),
         problem="compare only some of the groups, as the others have no rows or share no stratum",
         remedy="See df_num.",
     )
     report(
+        ValidityCaution,
         np.setdiff1d(sorted(outcomes.lopsided), np.flatnonzero(short_of_groups)).astype(int),
         problem="are missing far more often in one group",
         remedy="If the loss has to do with the outcome, their tests are biased; consider imputing.",
     )
     report(
+        DataCaution,
         np.array(sorted(outcomes.blurred), dtype=int),
         problem="have values that differ only by floating-point error, which do not count as ties",
         remedy="Round them to the precision of the measurements.",
     )
     codes = sorted(set(outcomes.coded.values()))
     report(
+        DataCaution,
         np.array(sorted(outcomes.coded), dtype=int),
         problem="repeat a value far from all their others",
         remedy=f"If {join([f'{as_typed(code):.11g}' for code in codes], last='or')} marks a "

@@ -23,6 +23,7 @@ from rankcov._design.outcomes import Outcomes
 from rankcov._estimates import weighting
 from rankcov._estimates.cautions import without_redundant
 from rankcov._estimates.scoring import pooled_ranks
+from rankcov._messages import Caution
 from rankcov._types import Array, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
@@ -40,7 +41,7 @@ class _Prepared(NamedTuple):
     test: HotellingTest
     fewest: float
     covariate_ranks: Regression
-    cautions: list[str]
+    cautions: list[Caution]
 
 
 def _prepare(design: Design) -> _Prepared:
@@ -72,7 +73,7 @@ def _prepare(design: Design) -> _Prepared:
 
 def test_each(
     outcomes: Outcomes, design: Design, workers: Workers
-) -> tuple[dict[str, Array], list[str]]:
+) -> tuple[dict[str, Array], list[Caution]]:
     """The columns in `COLUMNS`, with an entry for each outcome, and the warnings on the design."""
     weighting.check_size(design.factors, design.covariates, design.nobs)
     reduced = without_redundant(design)

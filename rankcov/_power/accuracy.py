@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from rankcov._messages import Caution, EstimateCaution
 from rankcov._power.study import Study
 from rankcov._tolerances import EXACT_FIT, NEGLIGIBLE
 from rankcov._types import FloatArray, IntArray
@@ -37,7 +38,7 @@ _SHIFT_ERROR = 1e-5
 _REMEDY = "Check the plan with simulate_power, on data like yours."
 
 
-def plan_cautions(study: Study, effects: FloatArray, nobs: float) -> list[str]:
+def plan_cautions(study: Study, effects: FloatArray, nobs: float) -> list[Caution]:
     """A warning if the planned power is not within `TOLERATED_GAP` of the simulated one.
 
     `effects` holds the groups' relative effects. Each group is rounded up to whole rows.
@@ -46,8 +47,10 @@ def plan_cautions(study: Study, effects: FloatArray, nobs: float) -> list[str]:
         return []
     if nobs > _MAX_SIMULATED_ROWS:
         return [
-            f"The smallest group has only {study.shares.min() * nobs:,.0f} of the {nobs:,.0f} "
-            f"rows, so the planned power may be off by more than {TOLERATED_GAP}. {_REMEDY}"
+            EstimateCaution(
+                f"The smallest group has only {study.shares.min() * nobs:,.0f} of the {nobs:,.0f} "
+                f"rows, so the planned power may be off by more than {TOLERATED_GAP}. {_REMEDY}"
+            )
         ]
     sizes = np.ceil(study.shares * nobs * (1 - NEGLIGIBLE)).astype(int)
     total = int(sizes.sum())
@@ -57,10 +60,12 @@ def plan_cautions(study: Study, effects: FloatArray, nobs: float) -> list[str]:
     if abs(achieved - planned) + _DOUBTFUL_ERRORS * se <= TOLERATED_GAP:
         return []
     return [
-        f"The power formula is too {'hopeful' if planned > achieved else 'cautious'} here: with "
-        f"{total:,} rows and rsquared={study.rsquared:.3g} it plans {planned:.2f}, and simulated "
-        f"normal data give about {achieved:.2f}. It loses accuracy with small groups, large "
-        f"effects or a strong covariate. {_REMEDY}"
+        EstimateCaution(
+            f"The power formula is too {'hopeful' if planned > achieved else 'cautious'} here: "
+            f"with {total:,} rows and rsquared={study.rsquared:.3g} it plans {planned:.2f}, and "
+            f"simulated normal data give about {achieved:.2f}. It loses accuracy with small "
+            f"groups, large effects or a strong covariate. {_REMEDY}"
+        )
     ]
 
 

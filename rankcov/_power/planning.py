@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from rankcov._display import plots
-from rankcov._messages import some, warn
+from rankcov._messages import Caution, some, warn
 from rankcov._options import check_between, check_numbers
 from rankcov._power.accuracy import plan_cautions
 from rankcov._power.study import Study
@@ -183,7 +183,7 @@ def plot_power(
     return ax
 
 
-def _curve_cautions(study: Study, effects: FloatArray) -> list[str]:
+def _curve_cautions(study: Study, effects: FloatArray) -> list[Caution]:
     """The warning for the first checked point at which a curve is off."""
     spread = study.spread(effects)
     least = study.power(spread, study.fewest_rows)

@@ -15,7 +15,7 @@ from rankcov._core.chunks import spans
 from rankcov._core.permutation.workers import Streams, Workers
 from rankcov._estimates.resampling import binomial_limits
 from rankcov._habits import explains_keywords
-from rankcov._messages import collect_warnings, warn
+from rankcov._messages import Caution, EstimateCaution, by_kind, collect_warnings, warn
 from rankcov._options import check_between, check_count
 from rankcov._results.resampling import Interval
 from rankcov._storage import Record
@@ -187,11 +187,11 @@ def simulate_power(
 
 
 class _Run(NamedTuple):
-    """One simulated test. The texts are empty if there was no error, or no warning."""
+    """One simulated test. `error` is empty if there was none; `cautions` has each kind's first."""
 
     pvalue: float
     error: str
-    first_warning: str
+    cautions: list[Caution]
 
 
 def _run_chunk(
@@ -210,7 +210,7 @@ def _run_chunk(
             except Exception as failure:
                 pvalue = np.nan
                 error = f"{type(failure).__name__}: {failure}"
-        runs.append(_Run(pvalue, error, first_warning=cautions[0] if cautions else ""))
+        runs.append(_Run(pvalue, error, [texts[0] for texts in by_kind(cautions).values()]))
     return runs
 
 
@@ -227,14 +227,13 @@ def _pvalue(result: Any) -> float:
 
 
 def _summarise(runs: list[_Run], *, alpha: float) -> PowerResult:
-    """The result, with one warning for all failed runs and one for all that warned."""
+    """The result, with one warning for all failed runs and one for each kind that they gave."""
     total = len(runs)
     failures = Counter(run.error for run in runs if run.error)
-    cautions = [run.first_warning for run in runs if run.first_warning]
     result = PowerResult(
         pvalues=np.array([run.pvalue for run in runs]),
         alpha=alpha,
-        n_warned=len(cautions),
+        n_warned=sum(bool(run.cautions) for run in runs),
         failures=tuple(failures.most_common(_KEPT_FAILURES)),
     )
     if failures:
@@ -242,9 +241,11 @@ def _summarise(runs: list[_Run], *, alpha: float) -> PowerResult:
         if result.n_failed == total:
             raise DataError(f"All {total:,} runs failed, most often with {commonest}")
         warn(
-            f"{result.n_failed:,} of {total:,} runs failed, and the power is that of the others. "
-            f"The commonest error was {commonest}"
+            EstimateCaution(
+                f"{result.n_failed:,} of {total:,} runs failed, and the power is that of the "
+                f"others. The commonest error was {commonest}"
+            )
         )
-    if cautions:
-        warn(f"{len(cautions):,} of {total:,} runs gave a warning. The first was: {cautions[0]}")
+    for texts in by_kind(caution for run in runs for caution in run.cautions).values():
+        warn(texts[0].about(f"{len(texts):,} of {total:,} runs gave a warning. The first was"))
     return result

@@ -1,6 +1,7 @@
 """How comparisons were made and what their effects mean: footnotes, and sentences of methods."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 
@@ -25,6 +26,8 @@ ADJUSTMENTS = {
     "fdr_bh": "Benjamini and Hochberg's false discovery rate",
     "fdr_by": "Benjamini and Yekutieli's false discovery rate",
 }
+
+_Note = TypeVar("_Note", bound=str)
 
 
 def title(outcomes: Sequence[Outcome]) -> str:
@@ -207,14 +210,17 @@ def method_notes(outcome: Outcome) -> list[str]:
     return [note for note in (note_on_test(outcome), reach, scores_note(outcome)) if note]
 
 
-def by_outcome(notes: Sequence[Sequence[str]], names: Sequence[str]) -> list[str]:
-    """Each note once, after the names of its outcomes unless it is everyone's."""
-    owners: dict[str, list[str]] = {}
+def by_outcome(notes: Sequence[Sequence[_Note]], names: Sequence[str]) -> list[_Note]:
+    """Each note once, after the names of its outcomes unless it is everyone's.
+
+    A warning keeps its class, which is its kind.
+    """
+    owners: dict[_Note, list[str]] = {}
     for name, own in zip(names, notes, strict=True):
         for note in dict.fromkeys(own):
             owners.setdefault(note, []).append(name)
     return [
-        note if len(own) == len(names) else f"{first_few(own)}: {note}"
+        note if len(own) == len(names) else type(note)(f"{first_few(own)}: {note}")
         for note, own in owners.items()
     ]
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from rankcov._display import plots
-from rankcov._messages import first_few, warn
+from rankcov._messages import EstimateCaution, first_few, warn
 from rankcov._reports import comparison_words as words
 from rankcov._reports.comparisons import NULL_VALUES, Outcome, as_cell
 from rankcov._reports.presenter import Wording
@@ -77,7 +77,7 @@ def _with_shifts(outcomes: Sequence[Outcome]) -> Sequence[Outcome]:
     if not kept:
         raise DataError(message)
     if lacking:
-        warn(message)
+        warn(EstimateCaution(message))
     return kept
 
 

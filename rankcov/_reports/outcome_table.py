@@ -7,7 +7,7 @@ from typing import Any
 from rankcov import _formats as formats
 from rankcov._display.table import Table
 from rankcov._estimates.evidence import Request
-from rankcov._messages import collect_warnings, join, some
+from rankcov._messages import Caution, collect_warnings, join, some
 from rankcov._reports import comparison_words as words
 from rankcov._reports import comparisons
 from rankcov._reports.phrases import covariate_names, within_strata
@@ -30,7 +30,7 @@ class _Outcome:
     columns: dict[str, list[str]]
     pvalues: list[str]
     notes: list[str]
-    cautions: list[str]
+    cautions: list[Caution]
 
     def cell(self, heading: str, place: int, group: int) -> str:
         if heading not in self.columns or group == 0:

@@ -7,7 +7,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from rankcov._design.design import Design, Losses, Part, Variable
-from rankcov._messages import MAX_CHOICES, join, some
+from rankcov._messages import MAX_CHOICES, Caution, DataCaution, join, some
 from rankcov._options import USUAL_ALPHA, check_between, check_count
 from rankcov.exceptions import DataError
 
@@ -43,7 +43,7 @@ def check_labels(labels: object) -> Labels:
 
 def unused_label_cautions(
     labels: Labels, designs: Sequence[Design], outcomes: Sequence[Hashable]
-) -> list[str]:
+) -> list[Caution]:
     """On keys that are no column, level or outcome, and so may be misspelt."""
     levels: dict[Any, set[Any]] = {name: set() for name in outcomes}
     for design in designs:
@@ -61,8 +61,10 @@ def unused_label_cautions(
     if not unused:
         return []
     return [
-        f"labels names {some(unused)}, which no column or level of the model matches. Check the "
-        f"spelling and the type; the columns are {some(levels, MAX_CHOICES)}."
+        DataCaution(
+            f"labels names {some(unused)}, which no column or level of the model matches. Check "
+            f"the spelling and the type; the columns are {some(levels, MAX_CHOICES)}."
+        )
     ]
 
 

@@ -256,7 +256,7 @@ def by_row(fit: Fit, values: FloatArray, name: str) -> pd.Series[float]:
 
 def annotated(table: pd.DataFrame, fit: Fit, title: str, **facts: object) -> pd.DataFrame:
     """With the `attrs` from which `rankcov.table` makes its title and footnotes."""
-    cautions = [*fit.all_cautions, *table.attrs.get("warnings", ())]
+    cautions = [*map(str, fit.all_cautions), *table.attrs.get("warnings", ())]
     factors = [factor.name for factor in fit.design.factors]
     table.attrs.update(title=title, warnings=cautions, factors=factors, **facts)
     if "t" in table and fit.note_on_t:
@@ -269,5 +269,5 @@ def keeping_warnings(make: Callable[[], pd.DataFrame]) -> pd.DataFrame:
     with collect_warnings() as cautions:
         table = make()
     warn(*cautions)
-    table.attrs["warnings"] = cautions
+    table.attrs["warnings"] = list(map(str, cautions))
     return table

@@ -13,7 +13,7 @@ from rankcov._design.cells import cell_index
 from rankcov._estimates.compared import Compared, compare_fits
 from rankcov._estimates.evidence import Request
 from rankcov._habits import explains_keywords, missing_comparison_attribute
-from rankcov._messages import warn
+from rankcov._messages import Caution, DataCaution, warn
 from rankcov._options import check_choice
 from rankcov._reports import prose
 from rankcov._reports.comparison_table import comparison_tables
@@ -78,7 +78,7 @@ class Comparisons(Record):
         first = self._compared[0]
         table.attrs.update(
             title="Comparisons",
-            warnings=self._cautions(of_fits=True),
+            warnings=list(map(str, self._cautions(of_fits=True))),
             factors=list(dict.fromkeys(f.name for fit in fits for f in fit.design.factors)),
             adjust=first.adjust if any(each.is_adjusted for each in self._compared) else None,
             alpha=first.alpha,
@@ -233,7 +233,7 @@ class Comparisons(Record):
             outcomes.append(Outcome(presenter.design.response.name, presenter, compared))
         return outcomes
 
-    def _cautions(self, *, of_fits: bool) -> list[str]:
+    def _cautions(self, *, of_fits: bool) -> list[Caution]:
         cautions = [
             [*(fit_of(results).all_cautions if of_fits else ()), *compared.cautions]
             for results, compared in zip(self._results, self._compared, strict=True)
@@ -291,8 +291,10 @@ def compare_results(
     is_idle = request.family == "each" and not any(each.is_adjusted for each in compared)
     if request.adjust not in ("max-t", None) and is_several and is_idle:
         warn(
-            f"adjust={request.adjust!r} changed nothing, as each outcome and level of by= has one "
-            'comparison. To adjust them together, add family="all".'
+            DataCaution(
+                f"adjust={request.adjust!r} changed nothing, as each outcome and level of by= has "
+                'one comparison. To adjust them together, add family="all".'
+            )
         )
     return made
 

@@ -13,14 +13,20 @@ from typing import Any
 
 import numpy as np
 
+from rankcov._messages import Caution, DataCaution, EstimateCaution, ValidityCaution
 from rankcov._storage import migrations, plain
 from rankcov.exceptions import DataError
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 _RECORDS: dict[str, type["Record"]] = {}
 # The keys of a stored state that are not fields.
 _ENVELOPE = {"record", "version"}
+# A warning is stored with the public name of its category.
+_CAUTIONS = {
+    kind.category.__name__: kind
+    for kind in (Caution, ValidityCaution, DataCaution, EstimateCaution)
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,6 +94,8 @@ def _too_new(what: str) -> DataError:
 def _pack(value: Any) -> Any:
     if isinstance(value, Record):
         return {"record": type(value).__name__, **value.__getstate__()}
+    if isinstance(value, Caution):
+        return {"warning": str(value), "category": value.category.__name__}
     if isinstance(value, tuple):
         return tuple(map(_pack, value))
     return plain.pack(value)
@@ -98,6 +106,10 @@ def _unpack(value: Any) -> Any:
         record = blank(value["record"])
         record.__setstate__(value)
         return record
+    if isinstance(value, dict) and "warning" in value:
+        if value["category"] not in _CAUTIONS:
+            raise _too_new(f"a {value['category']}")
+        return _CAUTIONS[value["category"]](value["warning"])
     if isinstance(value, tuple):
         return tuple(map(_unpack, value))
     return plain.unpack(value)

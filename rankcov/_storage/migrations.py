@@ -36,5 +36,13 @@ def _from_version_1(name: str, state: State) -> State:
     return {"_fit": {**fit, "record": _FIT_RECORDS[name], "version": 2}}
 
 
+def _from_version_2(name: str, state: State) -> State:
+    """Warnings were plain text, with no kind."""
+    if "cautions" not in state:
+        return state
+    cautions = ({"warning": text, "category": "RankcovWarning"} for text in state["cautions"])
+    return {**state, "cautions": tuple(cautions)}
+
+
 # By the version that a step starts from.
-STEPS: dict[int, Callable[[str, State], State]] = {1: _from_version_1}
+STEPS: dict[int, Callable[[str, State], State]] = {1: _from_version_1, 2: _from_version_2}

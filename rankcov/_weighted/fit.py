@@ -23,7 +23,7 @@ from rankcov._estimates.effects import Wanted
 from rankcov._estimates.evidence import Evidence, Request
 from rankcov._estimates.fit import Moments
 from rankcov._estimates.pairs import Pairs, Slices
-from rankcov._messages import some
+from rankcov._messages import Caution, ValidityCaution, some
 from rankcov._types import FloatArray, IntArray
 from rankcov._weighted.estimates import Estimates, Units
 from rankcov._weighted.pairs import WeightedPairs
@@ -81,7 +81,9 @@ class WeightedFit(CellFit):
     def estimates(self) -> Estimates:
         return Estimates(self.design, self.units, self.columns, self.weights)
 
-    def contrast_test(self, contrast: FloatArray, name: str) -> tuple[Sequence[float], list[str]]:
+    def contrast_test(
+        self, contrast: FloatArray, name: str
+    ) -> tuple[Sequence[float], list[Caution]]:
         test = self.estimates.test(contrast)
         return test, _test_cautions([name], [test], self.design.nobs, self.n_columns)
 
@@ -188,27 +190,32 @@ def fit_weighted(
 
 def _test_cautions(
     names: Sequence[str], tests: Sequence[FTest], nobs: int, n_columns: int
-) -> list[str]:
+) -> list[Caution]:
     if not all(test.df_denom > 0 for test in tests):
         raise weighting.too_few_rows(nobs, n_columns)
     certain = [name for name, test in zip(names, tests, strict=True) if np.isinf(test.fvalue)]
     if not certain:
         return []
     return [
-        f"The estimated variance of {some(certain)} is zero, as the response is constant inside "
-        "groups. F is then infinite, and its p-value of 0 overstates the evidence. Merge groups, "
-        "or use a finer response."
+        ValidityCaution(
+            f"The estimated variance of {some(certain)} is zero, as the response is constant "
+            "inside groups. F is then infinite, and its p-value of 0 overstates the evidence. "
+            "Merge groups, or use a finer response."
+        )
     ]
 
 
-def _rare_event_cautions(design: Design, estimates: Estimates) -> list[str]:
+def _rare_event_cautions(design: Design, estimates: Estimates) -> list[Caution]:
     fewest = float(effective_sizes(estimates.row_weights, estimates.cells).min())
     most_tied = int(np.bincount(design.response.codes).max())
     if not weighting.is_rare_event(estimates.residuals, most_tied, fewest):
         return []
     return [
-        f"A few rows of {design.response.name!r} can decide the test, as with a rare event: "
-        f"{most_tied / design.nobs:.0%} of its values are equal, and the smallest group is worth "
-        f"{fewest:.0f} rows. The p-value can be far too small. Use a finer response, or an exact "
-        "test within strata of the covariates: RankANCOVA with strata= and permutation_test()."
+        ValidityCaution(
+            f"A few rows of {design.response.name!r} can decide the test, as with a rare event: "
+            f"{most_tied / design.nobs:.0%} of its values are equal, and the smallest group is "
+            f"worth {fewest:.0f} rows. The p-value can be far too small. Use a finer response, or "
+            "an exact test within strata of the covariates: RankANCOVA with strata= and "
+            "permutation_test()."
+        )
     ]

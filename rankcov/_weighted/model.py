@@ -14,7 +14,7 @@ from rankcov._design.terms import Terms, caller_namespace, read_terms
 from rankcov._estimates import weighting
 from rankcov._estimates.cautions import exact_fit, restates_response, without_redundant
 from rankcov._habits import explains_keywords
-from rankcov._messages import some, warn
+from rankcov._messages import Caution, DataCaution, some, warn
 from rankcov._options import check_choice, check_count
 from rankcov._types import Missing
 from rankcov._weighted.estimates import Units
@@ -199,14 +199,16 @@ def _guess_factors(terms: Terms) -> list[int]:
     return sorted(interacting) or [oneway.choose_group(terms, to_test_all="list them in group=")]
 
 
-def _basis_cautions(design: Design) -> list[str]:
+def _basis_cautions(design: Design) -> list[Caution]:
     """A call that makes several columns names them "bs(x, df=4)[0]" and so on."""
     bases = [c.name.removesuffix("[1]") for c in design.covariates if c.name.endswith(")[1]")]
     if not bases:
         return []
     return [
-        f"Each column of {some(bases)} is ranked and given a spline of its own, which wastes "
-        "degrees of freedom. Give the plain covariate, and set its curve with fit(spline_df=)."
+        DataCaution(
+            f"Each column of {some(bases)} is ranked and given a spline of its own, which wastes "
+            "degrees of freedom. Give the plain covariate, and set its curve with fit(spline_df=)."
+        )
     ]
 
 

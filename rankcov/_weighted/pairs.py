@@ -27,7 +27,7 @@ from rankcov._estimates.effects import (
 from rankcov._estimates.evidence import Evidence, PairTests, Request
 from rankcov._estimates.own_rows import unadjusted_cautions
 from rankcov._estimates.pairs import Pairs
-from rankcov._messages import warn
+from rankcov._messages import Caution, EstimateCaution, warn
 from rankcov._types import FloatArray, IntArray
 
 # With a group worth fewer rows than this, logit limits of a probability beyond the next are too
@@ -115,29 +115,36 @@ class WeightedPairs:
         return effect_frame(self.pairs, wanted, prob=prob, shift=shift)
 
 
-def _unusable_cautions(pairs: Pairs, share: Share) -> list[str]:
+def _unusable_cautions(pairs: Pairs, share: Share) -> list[Caution]:
     unusable = np.isnan(share.adjusted)
     if not unusable.any():
         return []
     return [
-        f"The effects of {pairs.name(unusable)} are NaN: on their rows alone, the covariates "
-        "tell those groups apart or leave no degrees of freedom. Use fewer covariates."
+        EstimateCaution(
+            f"The effects of {pairs.name(unusable)} are NaN: on their rows alone, the covariates "
+            "tell those groups apart or leave no degrees of freedom. Use fewer covariates."
+        )
     ]
 
 
-def _limit_cautions(pairs: Pairs, prob: FloatArray, share: Share) -> list[str]:
-    cautions = []
+def _limit_cautions(pairs: Pairs, prob: FloatArray, share: Share) -> list[Caution]:
+    cautions: list[Caution] = []
     no_limits = np.isnan(prob[:, 1]) & ~np.isnan(prob[:, 0])
     if no_limits.any():
         cautions.append(
-            f"prob has no interval for {pairs.name(no_limits)}: the responses do not overlap or "
-            "have no spread, or the adjustment took it outside (0, 1). Use compare()."
+            EstimateCaution(
+                f"prob has no interval for {pairs.name(no_limits)}: the responses do not overlap "
+                "or have no spread, or the adjustment took it outside (0, 1). Use compare()."
+            )
         )
     extreme = np.maximum(prob[:, 0], 1 - prob[:, 0]) > _EXTREME_PROBABILITY
     narrow = extreme & (share.fewest < _FEWEST_FOR_LIMITS) & ~no_limits
     if narrow.any():
         cautions.append(
-            f"The limits of prob for {pairs.name(narrow)} can be much too narrow, as it is near 0 "
-            f"or 1 and a group is worth fewer than {_FEWEST_FOR_LIMITS} rows. Use compare()."
+            EstimateCaution(
+                f"The limits of prob for {pairs.name(narrow)} can be much too narrow, as it is "
+                f"near 0 or 1 and a group is worth fewer than {_FEWEST_FOR_LIMITS} rows. Use "
+                "compare()."
+            )
         )
     return cautions

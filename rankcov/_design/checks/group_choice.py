@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from rankcov._design.columns import Column
 from rankcov._design.design import Design
 from rankcov._design.terms import Terms
-from rankcov._messages import join, some
+from rankcov._messages import Caution, DataCaution, join, some
 
 # A numeric term with up to this many distinct values could be a group's codes.
 _FEW_VALUES = 6
 
 
-def passed_over_cautions(terms: Terms, factors: Sequence[int], design: Design) -> list[str]:
+def passed_over_cautions(terms: Terms, factors: Sequence[int], design: Design) -> list[Caution]:
     """A bare column of labels is taken as the group, though another term looks like one.
 
     That other term is an ordered column of labels, as Stata's all are, or an earlier term with few
@@ -22,9 +22,11 @@ def passed_over_cautions(terms: Terms, factors: Sequence[int], design: Design) -
     if leading:  # Only where an interaction decides which categorical terms are the factors.
         names = [terms.columns[k].name for k in factors]
         return [
-            f"{some(names)} are tested, since they are crossed, and {leading[0].name!r} only "
-            f"adjusted for. To test {leading[0].name!r}, pass group={leading[0].name!r}. To keep "
-            f"this fit, pass group={names!r}."
+            DataCaution(
+                f"{some(names)} are tested, since they are crossed, and {leading[0].name!r} only "
+                f"adjusted for. To test {leading[0].name!r}, pass group={leading[0].name!r}. To "
+                f"keep this fit, pass group={names!r}."
+            )
         ]
     if not bare:
         return []
@@ -52,9 +54,11 @@ def passed_over_cautions(terms: Terms, factors: Sequence[int], design: Design) -
     names = [column.name for column in winners]
     confirm = repr(names[0]) if len(names) == 1 else repr(names)
     return [
-        f"{some(names)} {'is' if len(names) == 1 else 'are'} tested, and "
-        f"{join([repr(column.name) for column in rivals])} only adjusted for, since numbers and "
-        f"ordered labels count as covariates. To test {rivals[0].name!r}, pass "
-        f"group={rivals[0].name!r}. To keep this fit, pass group={confirm} or write "
-        f"{join([f'C({terms.columns[k].written})' for k in bare])}."
+        DataCaution(
+            f"{some(names)} {'is' if len(names) == 1 else 'are'} tested, and "
+            f"{join([repr(column.name) for column in rivals])} only adjusted for, since numbers "
+            f"and ordered labels count as covariates. To test {rivals[0].name!r}, pass "
+            f"group={rivals[0].name!r}. To keep this fit, pass group={confirm} or write "
+            f"{join([f'C({terms.columns[k].written})' for k in bare])}."
+        )
     ]

@@ -12,7 +12,7 @@ from rankcov._design import text
 from rankcov._design.design import Variable
 from rankcov._design.frames import spelling
 from rankcov._design.levels import first_reversal, is_sorted_as_text
-from rankcov._messages import count, first_few, quote, some
+from rankcov._messages import Caution, DataCaution, count, first_few, quote, some
 from rankcov._types import IntArray
 
 # Three pairs of labels that look alike.
@@ -37,7 +37,7 @@ _SCALE_WORDS = re.compile(
 )
 
 
-def twin_cautions(name: str, labels: Sequence[Any]) -> list[str]:
+def twin_cautions(name: str, labels: Sequence[Any]) -> list[Caution]:
     """Labels that a reader would take for one."""
     alike: dict[object, list[Any]] = {}
     for label in labels:
@@ -50,9 +50,11 @@ def twin_cautions(name: str, labels: Sequence[Any]) -> list[str]:
     if unicodedata.normalize("NFC", shown) != shown:  # Only their code points tell them apart.
         shown = shown.encode("ascii", "backslashreplace").decode()
     return [
-        f"{name!r} has labels that differ only in case, spaces, punctuation, Unicode form or the "
-        f"way a number is written: {shown}. They are kept apart; if they mean the same, unify "
-        "them, for example with .replace() or .str.strip().str.lower()."
+        DataCaution(
+            f"{name!r} has labels that differ only in case, spaces, punctuation, Unicode form or "
+            f"the way a number is written: {shown}. They are kept apart; if they mean the same, "
+            "unify them, for example with .replace() or .str.strip().str.lower()."
+        )
     ]
 
 
@@ -63,7 +65,7 @@ def _as_read(label: str) -> object:
     return label.removesuffix(".") or label
 
 
-def stray_cautions(factor: Variable, sizes: IntArray) -> list[str]:
+def stray_cautions(factor: Variable, sizes: IntArray) -> list[Caution]:
     """A spreadsheet's footer, or a slip of typing, makes a tiny group beside ordinary ones."""
     if sizes.min() > _FEW_ROWS:
         return []
@@ -90,9 +92,11 @@ def stray_cautions(factor: Variable, sizes: IntArray) -> list[str]:
         strays, _TWINS_SHOWN, lambda k: f"{quote(labels[k])} ({count(int(sizes[k]), 'row')})"
     )
     return [
-        f"{factor.name!r} has tiny groups beside far larger ones, which are tested like the rest: "
-        f"{named}. If that is a row of totals or a slip of typing, correct it or leave it "
-        "out with subset=."
+        DataCaution(
+            f"{factor.name!r} has tiny groups beside far larger ones, which are tested like the "
+            f"rest: {named}. If that is a row of totals or a slip of typing, correct it or leave "
+            "it out with subset=."
+        )
     ]
 
 
@@ -105,7 +109,7 @@ def _misspells(label: str, common: Sequence[str]) -> bool:
     return bool(difflib.get_close_matches(label, rivals, n=1, cutoff=_MISSPELT))
 
 
-def ranked_order_cautions(variable: Variable) -> list[str]:
+def ranked_order_cautions(variable: Variable) -> list[Caution]:
     """An ordered Categorical whose order goes against the numbers in its labels."""
     labels = variable.levels.tolist()
     if variable.stated_order or (reversal := first_reversal(labels)) is None:
@@ -113,14 +117,16 @@ def ranked_order_cautions(variable: Variable) -> list[str]:
     if not is_sorted_as_text(labels) and any(text.to_number(label) is None for label in labels):
         return []  # Someone chose this order, and the numbers may be mere names.
     return [
-        f"{variable.name!r} is ranked in the order of its categories, which puts "
-        f"{quote(reversal[0])} below {quote(reversal[1])}. Convert it to numbers, or correct the "
-        "order with .cat.reorder_categories(); for a response or a factor, "
-        f'C({spelling(variable.name)}, levels="natural") does that too.'
+        DataCaution(
+            f"{variable.name!r} is ranked in the order of its categories, which puts "
+            f"{quote(reversal[0])} below {quote(reversal[1])}. Convert it to numbers, or correct "
+            "the order with .cat.reorder_categories(); for a response or a factor, "
+            f'C({spelling(variable.name)}, levels="natural") does that too.'
+        )
     ]
 
 
-def factor_order_cautions(factor: Variable, *, is_within: bool) -> list[str]:
+def factor_order_cautions(factor: Variable, *, is_within: bool) -> list[Caution]:
     """Visits or doses that have been sorted as text. The order of "Site 10" matters to nobody."""
     labels = factor.levels.tolist()
     if factor.stated_order or not is_sorted_as_text(labels):
@@ -130,7 +136,9 @@ def factor_order_cautions(factor: Variable, *, is_within: bool) -> list[str]:
     if not is_within and not _SCALE_WORDS.search(" ".join([factor.name, *reversal]).casefold()):
         return []
     return [
-        f"The levels of {factor.name!r} are sorted as text, so {quote(reversal[0])} comes before "
-        f"{quote(reversal[1])} in tables, pairs and contrasts. The tests do not depend on it. "
-        f'Write C({spelling(factor.name)}, levels="natural"), or give levels= a list.'
+        DataCaution(
+            f"The levels of {factor.name!r} are sorted as text, so {quote(reversal[0])} comes "
+            f"before {quote(reversal[1])} in tables, pairs and contrasts. The tests do not depend "
+            f'on it. Write C({spelling(factor.name)}, levels="natural"), or give levels= a list.'
+        )
     ]

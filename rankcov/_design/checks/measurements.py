@@ -9,7 +9,7 @@ import numpy as np
 
 from rankcov._design import text
 from rankcov._design.design import Variable
-from rankcov._messages import MAX_EXAMPLES, count, some
+from rankcov._messages import MAX_EXAMPLES, Caution, DataCaution, ValidityCaution, count, some
 
 # Such as "12 mg/dL", "EUR 40", "<5" and "120/80".
 _STARTS_WITH_A_NUMBER = re.compile(r"(?:\W{0,3}|(?:usd|eur|gbp|chf|approx\.?|ca\.?) ?)\.?\d.*")
@@ -26,7 +26,7 @@ _MANY_LEVELS = 8
 _ROWS_PER_LEVEL = 3
 
 
-def dummy_coding_cautions(covariate: Variable, written: str) -> list[str]:
+def dummy_coding_cautions(covariate: Variable, written: str) -> list[Caution]:
     """For a covariate of labels that the user did not put in C()."""
     labels = covariate.levels.tolist()
     if len(labels) <= 2:  # One dummy is the same as a rank.
@@ -34,18 +34,20 @@ def dummy_coding_cautions(covariate: Variable, written: str) -> list[str]:
     entered = f"{covariate.name!r} enters as {len(labels):,} categories with no order"
     keep = f"If they are categories, write C({written})."
     if description := describe_measurements(labels):
-        return [f"{entered}, but {description} {keep}"]
+        return [DataCaution(f"{entered}, but {description} {keep}")]
     nobs = len(covariate.codes)
     if len(labels) >= _MANY_LEVELS and nobs < _ROWS_PER_LEVEL * len(labels):
         return [
-            f"{entered}, which is too many for {count(nobs, 'row')}: their dummies soak up the "
-            "difference between the groups. Convert it to numbers, merge levels, or pass it as "
-            f"strata= if it marks matched sets. {keep}"
+            ValidityCaution(
+                f"{entered}, which is too many for {count(nobs, 'row')}: their dummies soak up the "
+                "difference between the groups. Convert it to numbers, merge levels, or pass it as "
+                f"strata= if it marks matched sets. {keep}"
+            )
         ]
     return []
 
 
-def guessed_factor_cautions(factor: Variable, written: str) -> list[str]:
+def guessed_factor_cautions(factor: Variable, written: str) -> list[Caution]:
     """For a column that became a factor only because it holds labels."""
     if len(factor.levels) <= _MOST_DOSES:
         return []
@@ -53,8 +55,10 @@ def guessed_factor_cautions(factor: Variable, written: str) -> list[str]:
     if not description:
         return []
     return [
-        f"{factor.name!r} was taken as the group and has {count(len(factor.levels), 'level')}, but "
-        f"{description} If it is the group, write C({written})."
+        DataCaution(
+            f"{factor.name!r} was taken as the group and has {count(len(factor.levels), 'level')}, "
+            f"but {description} If it is the group, write C({written})."
+        )
     ]
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from rankcov._design import text
 from rankcov._design.columns import Column
 from rankcov._design.design import Variable
-from rankcov._messages import as_typed, count, join, quote, some
+from rankcov._messages import Caution, DataCaution, as_typed, count, join, quote, some
 from rankcov._types import Array, IntArray
 
 _WIDTHS = range(1, 10)
@@ -77,7 +77,7 @@ def _ends_in_a_code(levels: Array) -> bool:
     return levels.dtype.kind in "iuf" and (levels[0] in CODES or levels[-1] in CODES)
 
 
-def number_code_cautions(variable: Variable) -> list[str]:
+def number_code_cautions(variable: Variable) -> list[Caution]:
     """For a variable that is ranked by its numbers."""
     levels = variable.levels.to_numpy()
     if not _ends_in_a_code(levels):
@@ -85,7 +85,7 @@ def number_code_cautions(variable: Variable) -> list[str]:
     return _far_code_cautions(variable.name, levels, np.bincount(variable.codes))
 
 
-def input_code_cautions(source: Column, computed: Column) -> list[str]:
+def input_code_cautions(source: Column, computed: Column) -> list[Caution]:
     """For an input of a computed term, unless the term drops or names the code itself."""
     if source.kind != "number":
         return []
@@ -110,20 +110,22 @@ def coded_rows(ordered: Array) -> Iterator[tuple[int, float]]:
             yield row, float(levels[coded[0]])
 
 
-def _far_code_cautions(name: str, levels: Array, sizes: IntArray) -> list[str]:
+def _far_code_cautions(name: str, levels: Array, sizes: IntArray) -> list[Caution]:
     coded = far_codes(levels, sizes)
     if not coded:
         return []
     others = np.delete(levels, coded)
     return [
-        f"{name!r} has {join([f'{as_typed(levels[k].item()):.11g}' for k in coded])} in "
-        f"{count(int(sizes[coded].sum()), 'row')}, far from its other values ({others[0]:.4g} to "
-        f"{others[-1]:.4g}), and those rows get the extreme ranks. If that marks a missing value, "
-        "replace it with NaN. If it is a worst rank given on purpose, all is well."
+        DataCaution(
+            f"{name!r} has {join([f'{as_typed(levels[k].item()):.11g}' for k in coded])} in "
+            f"{count(int(sizes[coded].sum()), 'row')}, far from its other values ({others[0]:.4g} "
+            f"to {others[-1]:.4g}), and those rows get the extreme ranks. If that marks a missing "
+            "value, replace it with NaN. If it is a worst rank given on purpose, all is well."
+        )
     ]
 
 
-def factor_code_cautions(factor: Variable, sizes: IntArray) -> list[str]:
+def factor_code_cautions(factor: Variable, sizes: IntArray) -> list[Caution]:
     """For a factor whose levels are numbers, such as arms coded 1, 2 and -99."""
     numbers = [text.to_number(label) for label in factor.levels.tolist()]
     if None in numbers or not CODES.intersection(numbers):
@@ -139,7 +141,9 @@ def factor_code_cautions(factor: Variable, sizes: IntArray) -> list[str]:
     return _level_cautions(factor.name, factor.levels[coded].tolist(), "a level of its own")
 
 
-def label_code_cautions(variable: Variable, labels: Sequence[Any], *, is_factor: bool) -> list[str]:
+def label_code_cautions(
+    variable: Variable, labels: Sequence[Any], *, is_factor: bool
+) -> list[Caution]:
     """Labels such as "N/A" anywhere; "Missing" as a group; and "Refused" at the end of a scale.
 
     "Refused" can be a real group, and any of them a level of a categorical covariate.
@@ -172,10 +176,13 @@ def _numbered_codes(labels: Sequence[Any]) -> set[int]:
     return {k for k, number in enumerate(numbers) if number in CODES and abs(number or 0) > least}
 
 
-def _level_cautions(name: str, labels: Sequence[Any], role: str) -> list[str]:
+def _level_cautions(name: str, labels: Sequence[Any], role: str) -> list[Caution]:
     if not labels:
         return []
     return [
-        f"{name!r} has the label {some(labels)}, which is treated as {role}. If it marks missing "
-        f"values, replace it with None, as in .mask(data[{name!r}] == {quote(labels[0])})."
+        DataCaution(
+            f"{name!r} has the label {some(labels)}, which is treated as {role}. If it marks "
+            f"missing values, replace it with None, as in .mask(data[{name!r}] == "
+            f"{quote(labels[0])})."
+        )
     ]

@@ -22,7 +22,7 @@ from rankcov._design.evaluation.inputs import for_arithmetic
 from rankcov._design.evaluation.tracing import trace
 from rankcov._design.frames import Frame, common_index, split_columns, to_series
 from rankcov._design.rounding import MAX_EXACT_INTEGER
-from rankcov._messages import count
+from rankcov._messages import Caution, DataCaution, count
 from rankcov._types import BoolArray
 from rankcov.exceptions import DataError
 
@@ -43,7 +43,7 @@ class Evaluator:
         self.frame = frame
         self.caller = caller
         self.formula = formula
-        self.cautions: list[str] = []
+        self.cautions: list[Caution] = []
 
     def evaluate(self, source: str) -> list[Column]:
         """The factor's columns: one, unless it is a matrix such as a spline basis."""
@@ -197,13 +197,15 @@ class Evaluator:
         return replace(column, index=index if labelled else None)
 
 
-def lost_rows(name: str, lost: BoolArray) -> list[str]:
+def lost_rows(name: str, lost: BoolArray) -> list[Caution]:
     """The caution, if any, on rows that a computation has turned into NaN."""
     if not lost.any() or _ASKS_FOR_GAPS.search(name):
         return []
     return [
-        f"{name!r} turns valid values into NaN in {count(int(lost.sum()), 'row')}, which had to "
-        "be dropped. Use the untransformed column: an increasing transform changes no rank."
+        DataCaution(
+            f"{name!r} turns valid values into NaN in {count(int(lost.sum()), 'row')}, which had "
+            "to be dropped. Use the untransformed column: an increasing transform changes no rank."
+        )
     ]
 
 
