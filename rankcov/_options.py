@@ -23,6 +23,12 @@ def check_choice(name: str, value: object, choices: Collection[object]) -> None:
         raise DataError(f"{name} must be {allowed}, not {quote(value)}.")
 
 
+def check_flag(name: str, value: object) -> bool:
+    """Return the value as a bool, for which numpy's booleans and 0 or 1 will do."""
+    check_choice(name, value, (True, False))
+    return bool(value)
+
+
 def check_between(name: str, value: object, low: float = 0, high: float = 1) -> float:
     """Return the value if it is a number strictly between the bounds."""
     if isinstance(value, bool) or not isinstance(value, Real) or not low < float(value) < high:

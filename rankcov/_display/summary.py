@@ -152,7 +152,7 @@ class Summary(BaseSummary):  # type: ignore[misc]
         Parameters
         ----------
         path : str, path or binary file
-            Where to write. An existing file is replaced.
+            Where to write. An existing file is replaced, or left whole if the writing fails.
 
         Returns
         -------

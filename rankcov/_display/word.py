@@ -1,10 +1,12 @@
 """Tables as a Word file. python-docx is optional, and loads when the first file is written."""
 
+import io
 import os
 from collections.abc import Sequence
 from typing import IO, Any
 
 from rankcov._display.table import GAP, PAGE_WIDTH, Table, unstack
+from rankcov._storage.writing import write_whole
 
 _FONT_POINTS = 9
 # A cell's margins, with some room for a reader whose fonts are wider.
@@ -47,7 +49,9 @@ def write_docx(
             _add_table(document, table, table.fitted_widths(page), room)
     for note in notes:
         document.add_paragraph(note)
-    document.save(os.fspath(path) if isinstance(path, os.PathLike) else path)
+    content = io.BytesIO()
+    document.save(content)
+    write_whole(content.getvalue(), path, "to_docx")
 
 
 def _add_table(document: Any, table: Table, widths: Sequence[int], room: float) -> None:

@@ -69,7 +69,7 @@ class Results(Record):
         Parameters
         ----------
         path : str, path or binary file
-            Where to write. An existing file is replaced.
+            Where to write. An existing file is replaced, or left whole if the writing fails.
 
         Returns
         -------
