@@ -2,9 +2,13 @@
 
 from collections.abc import Iterator
 
+from rankcov._threads import checkpoint
+
 
 def spans(total: int, most: int) -> Iterator[slice]:
-    """Near-equal slices of range(total), none longer than `most`."""
+    """Near-equal slices of range(total), none longer than `most`. Ctrl-C stops work between two."""
     longest = max(most, 1)
     pieces = (total + longest - 1) // longest
-    return (slice(total * k // pieces, total * (k + 1) // pieces) for k in range(pieces))
+    for k in range(pieces):
+        checkpoint()
+        yield slice(total * k // pieces, total * (k + 1) // pieces)

@@ -1,9 +1,10 @@
 """Showing the progress of long work."""
 
+import os
 import sys
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 from rankcov._options import check_choice
@@ -26,11 +27,8 @@ def progress_bar(
     if not wanted or not _is_writable():
         yield lambda done: None
         return
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Without ipywidgets tqdm complains, then draws text.
-        from tqdm.auto import tqdm
     delay = 0 if progress else _SECONDS_BEFORE_BAR
-    with tqdm(
+    with _bar_class()(
         total=total, unit=unit, unit_scale=(total or 0) > _MAX_PLAIN_TOTAL, delay=delay
     ) as bar:
         yield bar.update
@@ -42,6 +40,23 @@ def with_progress(steps: Iterable[T], unit: str, total: int | None = None) -> It
         for step in steps:
             yield step
             advance(1)
+
+
+def _bar_class() -> Any:
+    """A widget where a notebook can show one, and otherwise text.
+
+    tqdm.auto would choose, but it warns if ipywidgets is missing, and swaps the process's warning
+    filters as it loads, which is not safe in threads.
+    """
+    is_console = any(name == "QT_API" or name.startswith("SPYDER") for name in os.environ)
+    if "ipykernel.zmqshell" in sys.modules and not is_console and find_spec("ipywidgets"):
+        from tqdm import notebook
+
+        if getattr(notebook, "IProgress", None):
+            return notebook.tqdm
+    from tqdm import tqdm
+
+    return tqdm
 
 
 def _is_writable() -> bool:

@@ -11,6 +11,7 @@ import numpy as np
 
 from rankcov._core.chunks import spans
 from rankcov._core.partition import Partition
+from rankcov._threads import checkpoint
 from rankcov._types import BoolArray, FloatArray, IntArray
 
 # A window reaches this many times as far as the last neighbour that it must hold.
@@ -90,6 +91,7 @@ def smooth(
         is_narrow[:] = False
     windows.smooth_directly(np.flatnonzero(is_narrow))
     for block in windows.blocks(np.flatnonzero(~is_narrow)):
+        checkpoint()
         accurate = windows.smooth_by_moments(block)
         windows.smooth_directly(block[~accurate])
     return Smooth(

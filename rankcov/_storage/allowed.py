@@ -231,6 +231,7 @@ def _timestamp(value: int, _: None, zone: datetime.tzinfo | None, unit: int) -> 
 _VALUES = [
     "rankcov._classical.mood:Line",
     "rankcov._results.resampling:Interval",
+    *(f"rankcov._messages:{kind}Caution" for kind in ("", "Validity", "Data", "Estimate")),
     "pandas:Interval",
     "pandas._libs.interval:Interval",
     *(f"pandas._libs.tslibs.offsets:{step}" for step in _PERIOD_STEPS),

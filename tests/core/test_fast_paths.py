@@ -119,6 +119,7 @@ def test_threads_and_running_sums_change_nothing(monkeypatch):
 
     expected = answers()
     monkeypatch.setattr(_threads, "_MIN_ROWS", 0)
+    monkeypatch.setattr(_threads, "usable_cores", lambda: 3)
     monkeypatch.setattr(smoother, "_MANY_POINTS", 0)
     monkeypatch.setattr(smoother, "_POINTS_PER_VALUE", 0)
     assert answers() == close(expected)

@@ -14,6 +14,7 @@ from rankcov._core.matrices import dense
 from rankcov._core.partition import Partition
 from rankcov._core.permutation.relabelling import Relabelling, as_extreme
 from rankcov._core.permutation.workers import Streams, Workers
+from rankcov._threads import checkpoint
 from rankcov._types import Alternative, FloatArray, IntArray
 
 # Takes a generator and a number of draws, and returns the statistic of each.
@@ -29,7 +30,7 @@ _BATCHES_FOR_PROCESSES = 300
 _MAX_DEALT_GROUPS = 12
 _MIN_DEALT_DRAWS = 1_000
 _MAX_DEALT_DRAWS = 2**16
-# Rows times draws in one batch, which bounds the wait for Ctrl-C or the progress bar.
+# Rows times draws in one batch, which bounds the wait for the progress bar.
 _DEALT_ENTRIES = 2**28
 _SHUFFLED_ENTRIES = 2**23
 # In a larger stratum, too many 16-bit random numbers would have to be drawn again.
@@ -140,6 +141,7 @@ def _deal(null: Relabelling, rng: np.random.Generator, draws: int) -> FloatArray
     taken = np.zeros((_BITS_PER_BYTE, *labels_left.shape), dtype=bool)
     cumulative_sums = np.zeros((len(scores), *labels_left.shape))
     for start in range(0, len(stratum), _BITS_PER_BYTE):
+        checkpoint()
         rows = slice(start, start + _BITS_PER_BYTE)
         picks = _uniform_below(rng, rows_left[rows].astype(dtype), width)
         picks = picks.astype(count_type, copy=False)

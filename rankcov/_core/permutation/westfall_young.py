@@ -20,6 +20,7 @@ from rankcov._core.chunks import spans
 from rankcov._core.partition import Partition
 from rankcov._core.permutation.monte_carlo import permutations
 from rankcov._core.permutation.workers import Streams
+from rankcov._threads import checkpoint
 from rankcov._tolerances import SAME_STATISTIC
 from rankcov._types import Array, FloatArray, IntArray, ScoreRule
 
@@ -59,6 +60,7 @@ def exceedances(
     bits = []
     maxima = []
     for start in range(0, n_resamples, batch):
+        checkpoint()
         orders = permutations(rng, test.layout.strata, draws=min(batch, n_resamples - start))
         sums = _group_sums(residuals, groups, orders)
         running_max = np.maximum.accumulate(chi_squares(sums, whiteners), axis=0)

@@ -1,6 +1,5 @@
 """Running chunks of work through joblib, with seeds that do not depend on the workers."""
 
-import warnings
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
@@ -86,10 +85,10 @@ class Workers:
                     advance(size)
                     yield result
             except (KeyboardInterrupt, GeneratorExit):
-                with warnings.catch_warnings():
-                    warnings.simplefilter("ignore")  # joblib remarks on the cancelled tasks.
-                    if hasattr(results, "close"):  # Back ends that cannot stream give a list.
-                        results.close()
+                # joblib cancels its tasks in silence on Ctrl-C, but warns if it is closed.
+                if hasattr(results, "throw"):  # Back ends that cannot stream give a list.
+                    with suppress(KeyboardInterrupt):
+                        results.throw(KeyboardInterrupt())
                 raise
 
     def _parallel(self, prefer: str) -> Any:
