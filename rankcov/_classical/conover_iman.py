@@ -120,7 +120,7 @@ def _fit_on_ranks(design: Design, rules: list[ScoreRule]) -> ConoverImanFit:
     squares, n_parameters, full = least_squares(matrix, groups)
     df_denom = design.nobs - n_parameters
     if df_denom < 1 or squares == 0:
-        raise exact_fit(design) if design.covariates else _no_spread(design)
+        raise _nothing_left(design, groups, df_denom, least_squares(matrix, whole)[0])
     smaller = [least_squares(matrix, whole)]
     smaller += [least_squares(np.delete(matrix, span, axis=0), groups) for span in covariates.spans]
     if n_parameters - smaller[0][1] < groups.count - 1:
@@ -150,10 +150,20 @@ def _fit_on_ranks(design: Design, rules: list[ScoreRule]) -> ConoverImanFit:
     )
 
 
-def _no_spread(design: Design) -> DataError:
+def _nothing_left(
+    design: Design, groups: Partition, df_denom: int, squares_without_groups: float
+) -> DataError:
+    """Why no error is left to test against: the groups, the covariates, or both together."""
+    response = design.response
+    remedy = "so there is no F test. Use RankANCOVA's permutation_test()."
+    is_flat = np.array_equal(response.codes, response.codes[groups.firsts][groups.codes])
+    if is_flat or not design.covariates:
+        return DataError(f"{response.name!r} is constant inside every group, {remedy}")
+    if df_denom < 1 or squares_without_groups == 0:
+        return exact_fit(design)
     return DataError(
-        f"{design.response.name!r} is constant inside every group, so there is no F test. Use "
-        "RankANCOVA's permutation_test()."
+        f"Together, {design.factors[0].name!r} and the covariates fit the ranks of "
+        f"{response.name!r} exactly, {remedy}"
     )
 
 
