@@ -9,9 +9,10 @@ from scipy import special
 from rankcov._ancova.fit import AncovaFit
 from rankcov._core.partition import Partition
 from rankcov._core.progress import progress_bar
+from rankcov._estimates.few_events import one_sided_cautions
 from rankcov._estimates.pair_rows import against_other_group, pair_layout
 from rankcov._estimates.pairs import Pairs
-from rankcov._messages import EstimateCaution, ValidityCaution, warn
+from rankcov._messages import Caution, EstimateCaution, ValidityCaution, warn
 from rankcov._tolerances import ZERO_VARIANCE
 from rankcov._types import BoolArray, FloatArray, IntArray
 
@@ -90,7 +91,14 @@ def win_table(fit: AncovaFit, pairs: Pairs, alpha: float) -> pd.DataFrame:
         ratio_se = np.sqrt(var_won / won**2 + var_lost / lost**2 - 2 * cross / (won * lost))
         net_lower, net_upper = np.tanh(centre + spread * se)
         ratio_lower, ratio_upper = ratio * np.exp(spread * np.where(usable, ratio_se, np.nan))
-    _warn_of(fit, pairs, no_limits=np.isnan(ratio_lower))
+        share_won = won / (won + lost)
+    pvalues = 2 * special.ndtr(-np.abs(centre / se))
+    is_tested, sizes = ~np.isnan(pvalues), fit.layout.groups.sizes
+    is_small = _is_small(fit, pairs) & is_tested
+    warn(
+        *_cautions(pairs, no_limits=np.isnan(ratio_lower), is_small=is_small),
+        *one_sided_cautions(pairs, sizes, share_won, 1 - won - lost, is_tested & ~is_small),
+    )
     return pairs.frame().assign(
         wins=[contest.wins.sum() for contest in made],
         losses=[contest.losses.sum() for contest in made],
@@ -101,27 +109,33 @@ def win_table(fit: AncovaFit, pairs: Pairs, alpha: float) -> pd.DataFrame:
         win_ratio=ratio,
         win_ratio_lower=ratio_lower,
         win_ratio_upper=ratio_upper,
-        pvalue=2 * special.ndtr(-np.abs(centre / se)),
+        pvalue=pvalues,
     )
 
 
-def _warn_of(fit: AncovaFit, pairs: Pairs, no_limits: BoolArray) -> None:
+def _is_small(fit: AncovaFit, pairs: Pairs) -> BoolArray:
+    sizes = fit.layout.groups.sizes
+    # Each cell of a stratum and a group spends a row on its own mean.
+    cells = np.diff(fit.layout.counts.tocsc().indptr)
+    small = (sizes < _SMALL_GROUP) | (sizes < _SMALL_GROUP / 2 * cells)
+    return np.asarray(small[pairs.first] | small[pairs.second])
+
+
+def _cautions(pairs: Pairs, *, no_limits: BoolArray, is_small: BoolArray) -> list[Caution]:
+    cautions: list[Caution] = []
     if no_limits.any():
-        warn(
+        cautions.append(
             EstimateCaution(
                 f"The win ratio of {pairs.name(no_limits)} has no limits: there are no wins or no "
                 "losses, or no stratum has two rows of a group. Use permutation_test()."
             )
         )
-    sizes = fit.layout.groups.sizes
-    # Each cell of a stratum and a group spends a row on its own mean.
-    cells = np.diff(fit.layout.counts.tocsc().indptr)
-    rough = (sizes < _SMALL_GROUP) | (sizes < _SMALL_GROUP / 2 * cells)
-    if (rough := (rough[pairs.first] | rough[pairs.second]) & ~no_limits).any():
-        warn(
+    if is_small.any():
+        cautions.append(
             ValidityCaution(
-                f"For {pairs.name(rough)}, a group has under {_SMALL_GROUP} rows, or under "
+                f"For {pairs.name(is_small)}, a group has under {_SMALL_GROUP} rows, or under "
                 f"{_SMALL_GROUP // 2} to a stratum, so the win statistics' limits are too narrow "
                 "and their p-value too small. Use effect_sizes() and permutation_test()."
             )
         )
+    return cautions

@@ -19,6 +19,7 @@ from rankcov._core.superiority import Share
 from rankcov._core.wilson import Wilson
 from rankcov._estimates.effects import values_to_shift
 from rankcov._estimates.evidence import Evidence, PairTests, Request
+from rankcov._estimates.few_events import one_sided_cautions
 from rankcov._estimates.pair_rows import Batch, Pair, PairRows
 from rankcov._estimates.pairs import Pairs
 from rankcov._estimates.scoring import score
@@ -49,6 +50,9 @@ def evidence_of_own_rows(rows: PairRows, request: Request, scoring: Scoring) -> 
     else:
         tests = PairTests.of_share(prob if wins is None else wins)
         shifts = partial(_studentised_shifts, rows)
+    if wins is not None and undecided is not None:
+        claimed = (tests.pvalues < request.alpha) & ~tests.exact
+        warn(*one_sided_cautions(pairs, rows.units.groups.sizes, wins.p, undecided, claimed))
     return Evidence(
         "scores" if request.equal_var else "own",
         rows.units.groups.sizes,
