@@ -15,11 +15,21 @@ from rankcov._ancova.fit import AncovaFit
 from rankcov._core.permutation.relabelling import Relabelling
 from rankcov._core.permutation.workers import Workers
 from rankcov._design.design import Variable
-from rankcov._design.levels import position_of
+from rankcov._design.levels import is_alphabetical, position_of
+from rankcov._design.scales import Reading, is_control, read_scale
 from rankcov._estimates.one_way import size_advice
 from rankcov._estimates.resampling import Method, relabelling_test
 from rankcov._habits import explains_keywords
-from rankcov._messages import MAX_CHOICES, DataCaution, ValidityCaution, join, quote, some, warn
+from rankcov._messages import (
+    MAX_CHOICES,
+    Caution,
+    DataCaution,
+    ValidityCaution,
+    join,
+    quote,
+    some,
+    warn,
+)
 from rankcov._options import check_choice, check_numbers
 from rankcov._reports.phrases import adjusted_for, imbalance_clause, within_strata
 from rankcov._results.resampling import PermutationResult
@@ -140,14 +150,8 @@ class TrendResult(Record):
 def trend_test(fit: AncovaFit, scores: Any, alternative: Alternative) -> TrendResult:
     check_choice("alternative", alternative, get_args(Alternative))
     values = _default_scores(fit.group) if scores is None else _read_scores(scores, fit.group)
-    if not isinstance(scores, Mapping | pd.Series | None) and not _is_in_order(fit.group):
-        warn(
-            DataCaution(
-                f"The groups of {fit.group.name!r} may not run from low to high, and the scores "
-                f"went to them by position: {_by_group(values, fit.group)}. To be sure, pass a "
-                "dict."
-            )
-        )
+    if not isinstance(scores, Mapping | pd.Series):
+        warn(*_order_cautions(fit.group, values, are_listed=scores is not None))
     z = _null(fit, values).observed()
     tail = {"greater": -z, "less": z, "two-sided": -abs(z)}[alternative]
     pvalue = float(special.ndtr(tail)) * (2 if alternative == "two-sided" else 1)
@@ -175,8 +179,77 @@ def _has_numbers(group: Variable) -> bool:
     return group.levels.inferred_type in ("integer", "floating", "mixed-integer-float", "boolean")
 
 
-def _is_in_order(group: Variable) -> bool:
-    return group.ordered or (_has_numbers(group) and group.levels.is_monotonic_increasing)
+def _order_cautions(group: Variable, values: FloatArray, *, are_listed: bool) -> list[Caution]:
+    """On scores that follow an order which the user may not have meant."""
+    used = _by_group(values, group)
+    doubt, meant = _doubt_of_labels(group)
+    if are_listed:
+        rises = _has_numbers(group) and group.levels.is_monotonic_increasing
+        if (group.ordered or rises) and not doubt:
+            return []
+        return [
+            DataCaution(
+                f"The groups of {group.name!r} may not run from low to high, and the scores went "
+                f"to them by position: {used}. To be sure, give scores= a dict."
+            )
+        ]
+    if _overrides_order(group):
+        doubt = "takes the groups' own numbers, and not the order that their levels were given"
+        # A reference level has jumped the queue, so the order that was stated is lost.
+        meant = np.arange(1.0, len(values) + 1) if group.ordered else None
+    if not doubt:
+        return []
+    remedy = f"Say what is meant in trend_test(scores={used}), with other numbers if need be."
+    if meant is not None:
+        remedy = (
+            f"Write trend_test(scores={_by_group(meant, group)}), or if the order is meant as it "
+            f"was scored, scores={used}."
+        )
+    return [DataCaution(f"The trend over {group.name!r} {doubt}. {remedy}")]
+
+
+def _overrides_order(group: Variable) -> bool:
+    """Whether number codes stand in a chosen order that is not their own."""
+    chosen = group.levels if group.ordered else group.levels[1:]
+    is_chosen = group.ordered or group.stated_order
+    return _has_numbers(group) and is_chosen and not chosen.is_monotonic_increasing
+
+
+def _doubt_of_labels(group: Variable) -> tuple[str, FloatArray | None]:
+    """What is amiss with the order of text labels, and the scores that they imply, if any.
+
+    An order that nobody chose must be borne out by the labels. A chosen one stands unless they
+    contradict it, and may run from high to low, or have its control in the middle.
+    """
+    labels = group.levels.tolist()
+    if not group.ordered or not all(isinstance(label, str) for label in labels):
+        return "", None
+    reading = read_scale(labels)
+    is_sorted = is_alphabetical(labels) or is_alphabetical([label.lower() for label in labels])
+    if reading and reading.rises:
+        return "", None
+    if group.guessed_order:
+        doubt = 'follows an order that levels="natural" could only guess'
+    elif is_sorted and not group.stated_order and (reading or len(labels) > 2):
+        doubt = "follows the alphabet, as categories do that were sorted or came from Stata"
+    elif reading and _contradicts(reading, labels, is_sorted=is_sorted):
+        doubt = "follows an order that goes against the labels"
+    else:
+        return "", None
+    if reading is None:
+        return doubt, None
+    steps = sorted(set(reading.heights))
+    return doubt, np.array([steps.index(height) + 1.0 for height in reading.heights])
+
+
+def _contradicts(reading: Reading, labels: list[str], *, is_sorted: bool) -> bool:
+    if is_sorted:
+        return not reading.falls
+    inner = range(1, len(labels) - 1)
+    kept = Reading(
+        [one for k, one in enumerate(reading.heights) if not (k in inner and is_control(labels[k]))]
+    )
+    return not (reading.may_be_names or kept.rises or kept.falls)
 
 
 def _by_group(scores: FloatArray, group: Variable) -> str:

@@ -126,9 +126,8 @@ def _encode(name: str, column: Column, keep: BoolArray | None) -> tuple[Variable
         levels = column.levels[used]
     kind = column.kind if column.kind == "label" or column.kind == "time" else "ordinal"
     has_reference = column.has_reference and bool(used[0])
-    variable = Variable(
-        name, kind, codes, levels, column.stated_order, column.ordered, has_reference
-    )
+    order = column.stated_order, column.ordered, has_reference, column.guessed_order
+    variable = Variable(name, kind, codes, levels, *order)
     return variable, sizes[used]
 
 

@@ -51,6 +51,8 @@ class Column:
         The formula's text for it, if it was computed.
     stated_order
         Whether C() was given its levels.
+    guessed_order
+        Whether those were "natural".
     has_reference
         Whether its first level is a reference that `Treatment()` named.
     has_blanks
@@ -73,6 +75,7 @@ class Column:
     index: "pd.Index[Any] | None" = None
     expression: str = ""
     stated_order: bool = False
+    guessed_order: bool = False
     has_reference: bool = False
     has_blanks: bool = False
     ordered: bool = False

@@ -19,6 +19,7 @@ class Variable(Record):
     Rank methods need nothing more, so dates, huge integers and categories look alike from here.
     `stated_order` is whether the formula gave the order of the levels, and `ordered` whether labels
     run from low to high. `has_reference` is whether `Treatment()` named the first level.
+    `guessed_order` is whether the order is that of `levels="natural"`.
     """
 
     name: str
@@ -28,6 +29,7 @@ class Variable(Record):
     stated_order: bool = False
     ordered: bool = False
     has_reference: bool = False
+    guessed_order: bool = False
 
     def values(self) -> Any:
         """Each row's value, as a pandas array."""

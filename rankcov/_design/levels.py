@@ -10,9 +10,10 @@ from rankcov._messages import as_typed
 
 # A minus counts as a sign only where it joins nothing, as in "Day -7" but not in "COVID-19".
 _NUMBER = re.compile(r"((?:(?<![\w-])-)?\d+(?:\.\d+)?)")
-_DAYS = {"minute": 1 / 1440, "hour": 1 / 24, "day": 1, "week": 7, "month": 30.44, "year": 365.25}
-_DAYS |= {"min": 1 / 1440, "h": 1 / 24, "hr": 1 / 24, "d": 1, "wk": 7, "mo": 30.44, "yr": 365.25}
-_TIME_UNIT = re.compile(rf"(?<![a-z])({'|'.join(_DAYS)})s?(?![a-z])")
+DAYS_IN_UNIT = {"minute": 1 / 1440, "min": 1 / 1440, "hour": 1 / 24, "h": 1 / 24, "hr": 1 / 24}
+DAYS_IN_UNIT |= {"day": 1, "d": 1, "week": 7, "wk": 7, "month": 30.44, "mo": 30.44}
+DAYS_IN_UNIT |= {"year": 365.25, "yr": 365.25}
+_TIME_UNIT = re.compile(rf"(?<![a-z])({'|'.join(DAYS_IN_UNIT)})s?(?![a-z])")
 _THOUSANDS_COMMA = re.compile(r"(?<=\d),(?=\d{3}(?!\d))")
 _BELOW = re.compile(r"(?:<=?|≤|under |below )\s*(?=\d)")
 _ABOVE = re.compile(r"(?:>=?|≥|over |above )\s*(?=\d)")
@@ -89,7 +90,7 @@ def _in_days(label: str) -> float | None:
     for number in _NUMBER.finditer(label):
         between = label[min(number.end(), unit.end()) : max(number.start(), unit.start())]
         if not between.strip(" _"):
-            return float(number[0]) * _DAYS[unit[1]]
+            return float(number[0]) * DAYS_IN_UNIT[unit[1]]
     return None
 
 

@@ -56,6 +56,7 @@ def declare(column: Column, reference: Any, levels: Any) -> Column:
         ordered,
         missing=ordered.missing | column.missing,
         stated_order=levels is not None,
+        guessed_order=isinstance(levels, str) and levels == "natural",
         has_reference=reference is not None and position_of(wanted[0], present) is not None,
         ordered=keeps_order,
     )
