@@ -1,4 +1,4 @@
-"""The level of censored, hierarchical and pooled tests."""
+"""The level of censored, hierarchical and pooled tests, and the coverage of a pooled shift."""
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,13 @@ CENSORING = {
     "50 and 50, unequal": ((50, 50), (0.2, 1.5)),
     "25 and 75, the smaller censored less": ((25, 75), (0.2, 1.5)),
     "25 and 75, the smaller censored more": ((25, 75), (1.5, 0.2)),
+}
+SHIFT_RUNS = 500
+# Each group's size, the effect on a normal scale, the share missing, and the sd of log y, if any.
+SHIFTS = {
+    "Normal, 2 of 20, a quarter missing": (20, 0.8, 0.25, 0),
+    "Lognormal, 2 of 20, a quarter missing": (20, 0.8, 0.25, 1),
+    "Very skewed, 2 of 40, 40% missing": (40, 0.6, 0.4, 1.8),
 }
 
 
@@ -90,6 +97,33 @@ def pooled() -> None:
     print_table(["Groups", "Complete cases", "Pooled `RankANCOVA`", "Pooled `conover_iman`"], rows)
 
 
+def skew(latent: np.ndarray, log_sd: float) -> np.ndarray:
+    return np.exp(log_sd * latent) if log_sd else latent
+
+
+def shift_run(
+    rng: np.random.Generator, size: int, effect: float, share: float, log_sd: float
+) -> list[float]:
+    g = np.repeat([0, 1], size)
+    y = np.where(rng.random(len(g)) < share, np.nan, rng.normal(effect * g))
+    imputed = [skew(impute(rng, y, np.eye(2)[g]), log_sd) for _ in range(IMPUTATIONS)]
+    row = pool([RankANCOVA(one, g).fit() for one in imputed]).compare().to_frame().iloc[0]
+    return [row["hl_shift_lower"], row["hl_shift_upper"]]
+
+
+def pooled_shift() -> None:
+    """The true shift is the median of a million differences."""
+    rows, (first, second) = [], np.random.default_rng(0).normal(size=(2, 10**6))
+    for name, design in SHIFTS.items():
+        _, effect, _, log_sd = design
+        true = np.median(skew(second + effect, log_sd) - skew(first, log_sd))
+        lower, upper = simulate(shift_run, SHIFT_RUNS, 3, *design).T
+        shares = [(lower <= true) & (true <= upper), lower > true, upper < true]
+        rows.append([name, *(percent(share.mean()) for share in shares)])
+    print_table(["Response", "Coverage", "Limits too high", "Limits too low"], rows)
+
+
 if __name__ == "__main__":
     censored()
     pooled()
+    pooled_shift()

@@ -96,8 +96,12 @@ class AncovaFit(ScoreFit):
         return scoring.Covariates.of(self.design.covariates, self.scores[1:], self.layout.strata)
 
     @property
-    def options(self) -> object:
-        return scoring.other_scores(self.design, self.rule_names), self.slope_kind
+    def options(self) -> dict[str, object]:
+        return {
+            "scores": scoring.other_scores(self.design, self.rule_names) or "wilcoxon",
+            "slopes": self.slopes[0].tolist() if self.slope_kind == "fixed" else None,
+            "common_slope": self.shares_slopes,
+        }
 
     @property
     def effect_kind(self) -> EffectKind:

@@ -73,8 +73,12 @@ class ConoverImanFit(OneWayFit):
         return np.sqrt(np.diag(self.covariance))
 
     @property
-    def options(self) -> dict[str, str]:
+    def other_scores(self) -> dict[str, str]:
         return scoring.other_scores(self.design, self.rule_names)
+
+    @property
+    def options(self) -> dict[str, object]:
+        return {"scores": self.other_scores or "wilcoxon"}
 
     def anova_frame(self) -> pd.DataFrame:
         names = [self.group.name, *(c.name for c in self.design.covariates), "Residual"]
@@ -187,7 +191,7 @@ def _centre_of(design: Design, rule: Any) -> float:
 class _ConoverImanPresenter(Presenter[ConoverImanFit]):
     @property
     def _scoring(self) -> dict[str, str]:
-        return describe_scores(self.fit.options, lambda rule: f"{rule} scores")
+        return describe_scores(self.fit.other_scores, lambda rule: f"{rule} scores")
 
     def page(self, style: Style, permutation: Resampled | None) -> Page:
         fit, design = self.fit, self.design

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankcov._core.contrasts import FTest
+from rankcov._core.multiplicity import t_quantile
 from rankcov._types import FloatArray
 
 # As in R's mice, which keeps the df finite when the imputations agree.
@@ -34,6 +35,26 @@ def pool_scalars(estimates: FloatArray, variances: FloatArray, df: FloatArray | 
         combined_df = pooled_df(share, m, df)
         fmi = share + (1 - share) * 2 / (combined_df + 3)
     return Pooled(estimates.mean(axis=0), np.sqrt(within + between), combined_df, fmi)
+
+
+def pool_limits(rows: FloatArray, df: FloatArray, alpha: float) -> FloatArray:
+    """Rows of (estimate, lower, upper) from those of each imputation, along the first axis (ours).
+
+    Each limit has Rubin's rules to itself, so a skewed interval stays skewed. For the lower limits
+    L_k of the estimates d_k, with t_v the quantile on the complete-data `df`:
+
+        U = mean(((d_k - L_k) / t_v)^2),      B = var(L_k),      lower = mean(d_k) - t sqrt(T)
+
+    t is on that side's `pooled_df`. If any imputation's limit is infinite, so is the pooled one.
+    """
+    estimates, limits = rows[..., :1], rows[..., 1:]
+    with np.errstate(invalid="ignore"):
+        se = np.abs(limits - estimates) / t_quantile(alpha, df)[:, None]
+        pooled = pool_scalars(limits, se**2, df[:, None])
+        margins = np.where(pooled.se == 0, 0, t_quantile(alpha, pooled.df) * pooled.se)
+        margins[np.isinf(se.sum(axis=0))] = np.inf
+        estimate = estimates.mean(axis=0)
+        return np.hstack([estimate, estimate + np.array([-1, 1]) * margins])
 
 
 def pooled_df(share: FloatArray, m: int, df: FloatArray | float) -> FloatArray:

@@ -86,9 +86,9 @@ class Fit(Record):
         return None
 
     @property
-    def options(self) -> object:
-        """The choices, beside its class and its columns, that make this one model and no other."""
-        return None
+    def options(self) -> dict[str, object]:
+        """By keyword, the choices beside its class and columns that make this one model."""
+        return {}
 
     @property
     def note_on_t(self) -> str:

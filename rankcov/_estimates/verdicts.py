@@ -67,7 +67,7 @@ def conclude(
     sides = np.sign(tests.difference)
     effects = _effects(evidence, level)
     if "hl_shift" in effects:
-        effects["hl_shift"] = _without_misleading(effects["hl_shift"], design, pairs, excludes)
+        effects["hl_shift"] = without_misleading(effects["hl_shift"], design, pairs, excludes)
 
     denied = np.zeros(len(sides), dtype=bool)
     for name, rows in effects.items():
@@ -79,7 +79,7 @@ def conclude(
         denied |= sides * (rows[:, 0] - null) < -CANCELLATION
         if evidence.asks_probability:
             gap = 0 if name == "hl_shift" else _SHORT_OF_NULL
-            _follow_verdict(rows, null, gap, excludes, sides)
+            follow_verdict(rows, null, gap, excludes, sides)
     if "win_ratio" in effects:
         with np.errstate(divide="ignore"):
             effects["win_ratio"] /= 1 - effects["win_ratio"]
@@ -114,7 +114,7 @@ def _effects(evidence: Evidence, level: float) -> dict[str, FloatArray]:
     return effects
 
 
-def _follow_verdict(
+def follow_verdict(
     rows: FloatArray, null: float, gap: float, excludes: BoolArray, sides: FloatArray
 ) -> None:
     """Stretch intervals to reach the `null` value, or cut them a `gap` short of it, in place.
@@ -130,7 +130,7 @@ def _follow_verdict(
     upper[excludes & ~is_above] = np.minimum(upper[excludes & ~is_above], null - gap)
 
 
-def _without_misleading(
+def without_misleading(
     shifts: FloatArray, design: Design, pairs: Pairs, differs: BoolArray
 ) -> FloatArray:
     values, response = values_to_shift(design), design.measured

@@ -5,7 +5,6 @@ from __future__ import annotations
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
-import numpy as np
 import pandas as pd
 
 from rankcov import _formats as formats
@@ -14,6 +13,7 @@ from rankcov._estimates.fit import Fit
 from rankcov._habits import explains_keywords
 from rankcov._messages import collect_warnings, count, warn
 from rankcov._options import check_choice
+from rankcov._outcomes.pool_inputs import check_imputations
 from rankcov._outcomes.pooled_fit import PooledFit, pool_fits
 from rankcov._outcomes.pooled_tables import PooledPresenter
 from rankcov._results.base import Results, annotated, fit_of, keeping_warnings, presenter_of
@@ -73,6 +73,7 @@ class PooledResults(ComparableResults):
         Returns
         -------
         DataFrame
+            A median or quartile of a `Surv` is NaN if any imputation does not reach it.
 
         Examples
         --------
@@ -83,12 +84,8 @@ class PooledResults(ComparableResults):
         >>> pooled.describe()["n"].tolist()
         [5, 5, 5]
         """
-        tables = [member.describe() for member in self._fit.members]
-        try:
-            mean = pd.concat(tables).groupby(level=0, sort=False, observed=True).mean()
-        except TypeError:
-            raise DataError("Categories have no mean. See summary(), or the single fits.") from None
-        return annotated(mean.astype({"n": int}), self._fit, self._fit.design.response.name)
+        table = keeping_warnings(self._fit.describe)
+        return annotated(table, self._fit, self._fit.design.response.name)
 
     @explains_keywords
     def pairwise(
@@ -135,7 +132,7 @@ class PooledResults(ComparableResults):
     def effect_sizes(
         self, *, control: Hashable | None = None, alpha: float = 0.05, se: bool = False
     ) -> pd.DataFrame:
-        """The probability, pooled on the logit scale, and the shift.
+        """The probability, pooled on the logit scale, and the shift, with each limit on its own.
 
         For a report, use `compare`, whose p-values and intervals agree.
 
@@ -148,7 +145,8 @@ class PooledResults(ComparableResults):
         -------
         DataFrame
             The columns of the single fits' `effect_sizes()`, with the `fmi` of `prob` and
-            `hl_shift_fmi`. A limit is NaN if any imputation has none.
+            `hl_shift_fmi`. A limit is NaN or infinite if that of any imputation is. The shift's
+            limits exclude 0 exactly if the pair's pooled rank test rejects.
 
         References
         ----------
@@ -174,8 +172,9 @@ def pool(results: Iterable[Results]) -> PooledResults:
     Parameters
     ----------
     results : list
-        One fit for each imputed data set, with the same model, rows and groups: of `RankANCOVA`,
-        of `WeightedANCOVA` with one factor, or of `classical.conover_iman`.
+        One fit for each imputed data set, with the same model, options, subjects and groups: of
+        `RankANCOVA`, of `WeightedANCOVA` with one factor, or of `classical.conover_iman`. The data
+        sets may be parts of one stacked file. Leave out the data from before imputation.
 
     Returns
     -------
@@ -222,29 +221,21 @@ def pool(results: Iterable[Results]) -> PooledResults:
 
 
 def _check_alike(members: Sequence[Results]) -> None:
-    first = fit_of(members[0])
-    for number, member in enumerate(members[1:], start=2):
-        other = fit_of(member)
-        if _model_of(first) != _model_of(other):
-            fault = (
-                f"models: {_in_words(members[0])}, and {_in_words(member)}. Fit all with one call"
+    fits = [fit_of(member) for member in members]
+    for number, fit in enumerate(fits):
+        if _model_of(fit) != _model_of(fits[0]):
+            raise DataError(
+                f"Fits 1 and {number + 1} have different models: {_in_words(members[0])}, and "
+                f"{_in_words(members[number])}. Fit all with one call."
             )
-        elif not first.design.index.equals(other.design.index):
-            fault = "rows. Keep the same rows, index and order, and impute every model column"
-        elif first.group.levels.tolist() != other.group.levels.tolist() or not np.array_equal(
-            first.group.codes, other.group.codes
-        ):
-            fault = "groups. Do not impute the group, and keep the rows in one order"
-        else:
-            continue
-        raise DataError(f"Fits 1 and {number} have different {fault}.")
+    check_imputations(fits)
 
 
 def _model_of(fit: Fit) -> object:
-    """What the fits of one call share, whatever their data."""
+    """Its class, and its columns in their roles."""
     design = fit.design
     roles = [design.response], design.factors, design.covariates, design.blocks
-    return type(fit), fit.options, [[variable.name for variable in role] for role in roles]
+    return type(fit), [[variable.name for variable in role] for role in roles]
 
 
 def _in_words(member: Results) -> str:
@@ -252,5 +243,4 @@ def _in_words(member: Results) -> str:
     design = fit.design
     terms = " + ".join(v.name for v in (*design.factors, *design.covariates))
     strata = "".join(f" | {block.name}" for block in design.blocks)
-    slopes = getattr(fit, "slope_kind", "") if design.blocks else ""
-    return f"{analysis} of {design.response.name} ~ {terms}{strata} {slopes}".strip()
+    return f"{analysis} of {design.response.name} ~ {terms}{strata}"

@@ -1,22 +1,26 @@
 """The comparisons of imputed data sets, combined by Rubin's rules."""
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from rankcov._core.bounded import Scaled
-from rankcov._core.multiplicity import t_quantile
-from rankcov._core.pooling import pool_scalars
+from rankcov._core.pooling import pool_limits, pool_scalars
 from rankcov._core.wilson import Wilson
-from rankcov._estimates.effects import Wanted, shift_row
+from rankcov._design.design import Design
 from rankcov._estimates.evidence import Evidence, PairTests
+from rankcov._estimates.pairs import Pairs
+from rankcov._estimates.verdicts import without_misleading
+from rankcov._messages import Caution, collect_warnings, warn
 from rankcov._types import FloatArray
 
+_VARIES = re.compile(r"\bp [=<] [\d.]*\d|[\d,]+(?= of [\d,]+ rows| rows)")
 
-def pool_evidence(each: Sequence[Evidence]) -> Evidence:
+
+def pool_evidence(each: Sequence[Evidence], designs: Sequence[Design], pairs: Pairs) -> Evidence:
     """The tests' differences are pooled as they are, and the shares as Wilson's."""
 
     def gather(name: str) -> Any:
@@ -40,20 +44,48 @@ def pool_evidence(each: Sequence[Evidence]) -> Evidence:
         prob=first.prob and Wilson.pool(gather("prob")),
         wins=first.wins and Wilson.pool(gather("wins")),
         undecided=first.wins and np.mean(gather("undecided"), axis=0),
-        shifts=gather("shifts") and partial(_pool_shifts, gather("shifts"), df),
+        shifts=gather("shifts") and PooledShifts(each, designs, pairs),
     )
     if first.test == "own":
         return replace(combined, tests=PairTests.of_share(combined.leading_share))
     return combined
 
 
-def _pool_shifts(each: Sequence[Any], df: FloatArray, alpha: float) -> FloatArray:
-    """With the standard errors of `shift_row`. If any fit's limits are infinite, so are these."""
+class PooledShifts:
+    """The shifts of all imputations, pooled once for each level.
 
-    def limits_at(level: float) -> Any:
-        return np.array([shifts(level) for shifts in each]).transpose(2, 0, 1)
+    They are left out if `compare` would leave out those of any one fit.
+    """
 
-    estimates, _, _, se = shift_row(limits_at, df, Wanted(se=True))
-    pooled = pool_scalars(estimates, se**2, df.mean(axis=0))
-    margin = np.where(pooled.se > 0, t_quantile(alpha, pooled.df) * pooled.se, pooled.se)
-    return np.column_stack([pooled.estimate, pooled.estimate - margin, pooled.estimate + margin])
+    def __init__(self, each: Sequence[Evidence], designs: Sequence[Design], pairs: Pairs) -> None:
+        self.each, self.designs, self.pairs = each, designs, pairs
+        self.made: dict[float, tuple[FloatArray, list[Caution]]] = {}
+
+    def __call__(self, alpha: float) -> FloatArray:
+        if alpha not in self.made:
+            with collect_warnings() as cautions:
+                rows = self._pool(alpha)
+            self.made[alpha] = rows, cautions
+        rows, cautions = self.made[alpha]
+        warn(*distinct(cautions))
+        return rows.copy()
+
+    def _pool(self, alpha: float) -> FloatArray:
+        rows = []
+        for evidence, design in zip(self.each, self.designs, strict=True):
+            assert evidence.shifts is not None
+            differs = evidence.tests.pvalues < alpha
+            rows.append(without_misleading(evidence.shifts(alpha), design, self.pairs, differs))
+        return pool_limits(np.array(rows), mean_df(self.each), alpha)
+
+
+def mean_df(each: Sequence[Evidence]) -> FloatArray:
+    return np.asarray(np.mean([evidence.tests.df for evidence in each], axis=0))
+
+
+def distinct(cautions: Iterable[Caution]) -> list[Caution]:
+    """Each warning once, though its p-value or its count of rows varies with the imputation."""
+    firsts: dict[str, Caution] = {}
+    for caution in cautions:
+        firsts.setdefault(_VARIES.sub("", caution), caution)
+    return list(firsts.values())

@@ -2,7 +2,8 @@
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -10,25 +11,33 @@ from scipy import special
 
 from rankcov._core.contrasts import FTest
 from rankcov._core.multiplicity import adjust_pvalues, check_adjustment, t_quantile
-from rankcov._core.pooling import Pooled, pool_scalars, pool_test
+from rankcov._core.pooling import pool_limits, pool_scalars, pool_test
 from rankcov._core.score_test import ChiSquareTest
-from rankcov._design.design import Variable
-from rankcov._estimates.effects import Wanted, effect_frame
+from rankcov._design.design import Design
+from rankcov._estimates.effects import Wanted, effect_frame, has_shifts
 from rankcov._estimates.evidence import Evidence, Request
 from rankcov._estimates.fit import EffectKind, Fit, Moments
 from rankcov._estimates.pairs import Pairs, Slices
+from rankcov._estimates.verdicts import follow_verdict
 from rankcov._messages import Caution, DataCaution, ValidityCaution, by_kind, collect_warnings, warn
-from rankcov._outcomes.pooled_evidence import pool_evidence
+from rankcov._outcomes.pool_inputs import are_stacked, fixed_order
+from rankcov._outcomes.pooled_evidence import distinct, mean_df, pool_evidence
 from rankcov._results.base import Results, fit_of
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
 
 _MAX_CAUTIONS = 5
+_MOST_REMEMBERED = 6
+
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class PooledFit(Fit):
-    """`design` is that of the first of the `members`. `numbers` is an `FTest`, and then the fmi."""
+    """`members` are in their `fixed_order`, and `design` is that of the first.
+
+    `numbers` is an `FTest`, and then the fmi.
+    """
 
     members: tuple[Results, ...]
     numbers: tuple[float, ...]
@@ -44,6 +53,10 @@ class PooledFit(Fit):
     @property
     def fits(self) -> list[Fit]:
         return [fit_of(member) for member in self.members]
+
+    @property
+    def designs(self) -> list[Design]:
+        return [fit.design for fit in self.fits]
 
     @property
     def effect_kind(self) -> EffectKind | None:
@@ -63,53 +76,99 @@ class PooledFit(Fit):
             control, adjust, lambda fit, level: fit.reranked_pairs(level, None)
         )
 
+    def describe(self) -> pd.DataFrame:
+        """The mean of each figure. One that any imputation lacks, as a median time, is missing."""
+        with collect_warnings() as cautions:
+            tables = pd.concat([member.describe() for member in self.members])
+        try:
+            mean = tables.groupby(level=0, sort=False, observed=True).mean()
+        except TypeError:
+            raise DataError("Categories have no mean. See summary(), or the single fits.") from None
+        warn(*distinct(cautions))
+        is_lacking = tables.isna().groupby(level=0, sort=False, observed=True).any()
+        return mean.mask(is_lacking).astype({"n": int})
+
     def effect_sizes(self, control: Hashable | None, wanted: Wanted) -> pd.DataFrame:
-        """Rubin's rules for the logit of prob and for the shift, on the df of the pair's test."""
+        """Rubin's rules for the logit of prob, on the df of the pair's test; and the shift."""
         if not self.effect_kind:
             raise DataError("These fits have no effect_sizes() to pool. Use pairwise().")
         pairs = Pairs.of([self.group], control)
-        with_se = Wanted(shift=wanted.shift, se=True)
+        with collect_warnings():  # Any warning on alpha has come already.
+            with_se = replace(wanted, se=True)
         each = self._each(pairs, lambda fit, level: fit.effect_sizes(level, with_se))
         df = self._each(pairs, lambda fit, level: fit.pairwise(level, None))["df"].mean(axis=0)
         prob = np.where(np.isin(each["prob"], (0, 1)), np.nan, each["prob"])
         logit_se = each["prob_se"] / (prob * (1 - prob))
         logit = pool_scalars(special.logit(prob), logit_se**2, df)
+        half_width = t_quantile(wanted.alpha, logit.df) * logit.se
+        estimate, *limits = special.expit(logit.estimate + np.array([[0], [-1], [1]]) * half_width)
+
         shift = pool_scalars(each["hl_shift"], each["hl_shift_se"] ** 2, df)
-
-        def with_limits(pooled: Pooled) -> FloatArray:
-            half_width = t_quantile(wanted.alpha, pooled.df) * pooled.se
-            return np.asarray(pooled.estimate + np.array([[0], [-1], [1]]) * half_width)
-
-        estimate, lower, upper = special.expit(with_limits(logit))
+        shifts = np.dstack([each[f"hl_shift{end}"] for end in ("", "_lower", "_upper")])
         table = effect_frame(
             pairs,
             wanted,
-            prob=np.column_stack([estimate, lower, upper, logit.se * estimate * (1 - estimate)]),
-            shift=np.column_stack([*with_limits(shift), shift.se]),
+            prob=np.column_stack([estimate, *limits, logit.se * estimate * (1 - estimate)]),
+            shift=np.column_stack([self._shift_rows(shifts, pairs, df, wanted.alpha), shift.se]),
         )
         return table.assign(fmi=logit.fmi, hl_shift_fmi=shift.fmi)
 
+    def _shift_rows(
+        self, shifts: FloatArray, pairs: Pairs, df: FloatArray, alpha: float
+    ) -> FloatArray:
+        """As in `compare`, the limits exclude 0 exactly if the pair's pooled rank test rejects."""
+        if np.isnan(shifts).all():
+            return pool_limits(shifts, df, alpha)
+        try:
+            with collect_warnings():  # They are about a test that this table does not show.
+                each = self._each_evidence(pairs, Request(rerank=True, shifts=False))
+        except DataError:  # A function of scores cannot rank a pair afresh.
+            return pool_limits(shifts, df, alpha)
+        rows = pool_limits(shifts, mean_df(each), alpha)
+        pooled = pool_evidence(each, self.designs, pairs)
+        if pooled.asks_probability:
+            tests = pooled.tests
+            follow_verdict(rows, 0, 0, tests.pvalues < alpha, np.sign(tests.difference))
+        return rows
+
     def evidence(self, slices: Slices, pairs: Pairs, request: Request) -> list[Evidence]:
-        """The first fit decides whether pairs are ranked afresh. Each warning is raised once."""
         if request.exact:
             raise DataError("Exact p-values cannot be pooled. Leave out exact=True.")
-        first, *others = self.fits
-        with collect_warnings() as cautions:
-            each = first.evidence(slices, pairs, replace(request, exact=False))
-            alike = replace(request, exact=False, rerank=each[0].meandiff is None)
-            each += [fit.evidence(slices, pairs, alike)[0] for fit in others]
-        warn(*dict.fromkeys(cautions))
-        return [pool_evidence(each)]
 
-    def stacked_response(self) -> Variable:
-        """The responses of all imputations, one after another."""
-        responses = [fit.design.response for fit in self.fits]
-        richest = max(responses, key=lambda response: len(response.levels))
-        levels = richest.levels.append([response.levels for response in responses]).unique()
-        if richest.kind != "ordinal":
-            levels = levels.sort_values()
-        codes = [levels.get_indexer(response.levels)[response.codes] for response in responses]
-        return replace(self.design.response, codes=np.concatenate(codes), levels=levels)
+        def make() -> Evidence:
+            return pool_evidence(self._each_evidence(pairs, request), self.designs, pairs)
+
+        # The levels may be under their printed names, which the warnings then have too.
+        return [self.remembered((request, pairs.levels.tolist(), pairs.first.tolist()), make)]
+
+    def _each_evidence(self, pairs: Pairs, request: Request) -> list[Evidence]:
+        """The first fit decides whether pairs are ranked afresh. Shifts need those of every fit."""
+        first, *others = self.fits
+        shifts = request.shifts and all(map(has_shifts, self.designs))
+        request = replace(request, exact=False, shifts=shifts)
+        with collect_warnings() as cautions:
+            each = first.evidence(self.group_slices, pairs, request)
+            alike = replace(request, rerank=each[0].meandiff is None)
+            each += [fit.evidence(self.group_slices, pairs, alike)[0] for fit in others]
+        warn(*map(_for_single_fits, distinct(cautions)))
+        return each
+
+    @cached_property
+    def memory(self) -> dict[str, tuple[Any, list[Caution]]]:
+        """The latest answers, with their warnings. It is no field, and so is not stored."""
+        return {}
+
+    def remembered(self, question: object, make: Callable[[], _T]) -> _T:
+        """What takes a pass over all imputations is made once, as notebooks show results often."""
+        key = repr(question)
+        if (found := self.memory.get(key)) is None:
+            if len(self.memory) >= _MOST_REMEMBERED:
+                self.memory.clear()
+            with collect_warnings() as cautions:
+                found = self.memory[key] = make(), cautions
+        answer: _T = found[0]
+        warn(*found[1])
+        return answer
 
     def _pooled_pairs(
         self, control: Hashable | None, adjust: str | None, make: Callable[[Fit, Any], Any]
@@ -132,14 +191,22 @@ class PooledFit(Fit):
             tables = [
                 make(fit, None if is_all else fit.group.levels[pairs.first[0]]) for fit in self.fits
             ]
-        warn(*dict.fromkeys(cautions))
+        warn(*distinct(cautions))
         return {
             name: np.array([table[name] for table in tables], dtype=float)
             for name in tables[0].columns.drop(["group1", "group2"])
         }
 
 
+def _for_single_fits(caution: Caution) -> Caution:
+    if "exact=True" not in caution:
+        return caution
+    return type(caution)(f"{caution} Do that on the single fits: exact p-values cannot be pooled.")
+
+
 def pool_fits(members: Sequence[Results], moments: Sequence[Moments]) -> PooledFit:
+    order = fixed_order([fit_of(member) for member in members], moments)
+    members, moments = [members[k] for k in order], [moments[k] for k in order]
     fits = [fit_of(member) for member in members]
     n_groups = len(moments[0].effects)
     contrast = np.column_stack([-np.ones(n_groups - 1), np.eye(n_groups - 1)])
@@ -159,16 +226,19 @@ def pool_fits(members: Sequence[Results], moments: Sequence[Moments]) -> PooledF
                 "each was given another imputed data set."
             )
         )
-    return PooledFit(fits[0].design, tuple(cautions), tuple(members), (*test, fmi))
+    design = fits[0].design
+    if design.n_excluded and are_stacked(design, fits[1].design):
+        design = replace(design, n_excluded=0)  # Those rows are the other imputations.
+    return PooledFit(design, tuple(cautions), tuple(members), (*test, fmi))
 
 
 def _cautions(fits: Sequence[Fit]) -> list[Caution]:
     """Those of the fits, less the ones that the first design will show itself."""
     own = [text for fit in fits for text in fit.all_cautions]
-    distinct = [text for text in dict.fromkeys(own) if text not in fits[0].design.cautions]
+    others = [text for text in distinct(own) if text not in fits[0].design.cautions]
     cautions: list[Caution] = []
     # Cut by kind, so that many nuisances never crowd out a warning on validity.
-    for kind, texts in by_kind(distinct).items():
+    for kind, texts in by_kind(others).items():
         cautions += texts[:_MAX_CAUTIONS]
         if len(texts) > _MAX_CAUTIONS:
             cautions.append(kind("The single fits have more warnings."))

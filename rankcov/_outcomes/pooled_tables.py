@@ -1,6 +1,6 @@
 """The summary and the prose of pooled fits."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -8,6 +8,7 @@ from rankcov import _formats as formats
 from rankcov._core.partition import Partition
 from rankcov._display.table import Table
 from rankcov._estimates.resampling import Resampled
+from rankcov._outcomes.pool_inputs import stacked
 from rankcov._outcomes.pooled_fit import PooledFit
 from rankcov._reports.phrases import (
     adjusted_for,
@@ -22,7 +23,7 @@ from rankcov._reports.phrases import (
 )
 from rankcov._reports.presenter import Marks, Page, Presenter, Wording
 from rankcov._reports.sources import Citations
-from rankcov._reports.style import Labels, Style
+from rankcov._reports.style import Labels, Style, relabel
 from rankcov._results.base import presenter_of
 
 if TYPE_CHECKING:
@@ -32,6 +33,8 @@ if TYPE_CHECKING:
 class PooledPresenter(Presenter[PooledFit]):
     def __init__(self, fit: PooledFit, labels: Labels) -> None:
         super().__init__(fit, labels)
+        vars(self.fit)["memory"] = fit.memory  # Labels make a copy of the fit.
+        self.labels = labels
         self.single = presenter_of(fit.members[0], labels)  # For the model's own words.
 
     @property
@@ -39,11 +42,34 @@ class PooledPresenter(Presenter[PooledFit]):
         return self.single.wording
 
     def typical(self, cells: Partition, style: Style) -> tuple[str, list[str]]:
-        if self.design.parts:
-            heading, texts = self.single.typical(cells, style)
-            return f"{heading} in the first imputation", texts
-        all_cells = Partition(np.tile(cells.codes, len(self.fit.members)), cells.count)
-        return typical_values(self.fit.stacked_response(), all_cells, digits=style.digits)
+        question = self.labels, style.digits
+        heading, texts = self.fit.remembered(question, lambda: self._typical(cells, style))
+        return heading, list(texts)
+
+    def _typical(self, cells: Partition, style: Style) -> tuple[str, list[str]]:
+        """Of the rows of all imputations together; for a Surv or a Hierarchy, of the first part."""
+        designs = [relabel(design, self.labels) for design in self.fit.designs]
+        codes = np.tile(cells.codes, len(designs))
+        if not self.design.parts:
+            response = stacked([design.response for design in designs])
+            return typical_values(response, Partition(codes, cells.count), digits=style.digits)
+        parts = [design.parts[0] for design in designs]
+        present = np.concatenate([part.codes >= 0 for part in parts])
+        seen = Partition.of(codes[present])
+        if parts[0].events is None:
+            response = stacked([part.observed() for part in parts])
+            heading, texts = typical_values(response, seen, digits=style.digits)
+        else:
+            flags: list[Any] = [part.events for part in parts]
+            if (np.array(flags) == flags[0]).all():
+                return self.single.typical(cells, style)
+            events = seen.sums(np.concatenate(flags)[present])
+            shares = formats.percents(events / seen.sizes)
+            heading = "Mean number of events (%)"
+            texts = [f"{n / len(parts):,.1f} ({s})" for n, s in zip(events, shares, strict=True)]
+        by_cell = dict(zip(np.unique(codes[present]), texts, strict=True))
+        heading += "" if self.design.censored else f" in {parts[0].name}"
+        return heading, [by_cell.get(cell, "n/a") for cell in range(cells.count)]
 
     def page(self, style: Style, permutation: Resampled | None) -> Page:
         fit, design = self.fit, self.design
@@ -83,7 +109,7 @@ class PooledPresenter(Presenter[PooledFit]):
 
     @property
     def plot_remark(self) -> str:
-        return f"The data are those of the first imputation. {super().plot_remark}".strip()
+        return f"The data are those of one imputation. {super().plot_remark}".strip()
 
     def draw_composite(self, ax: "Axes", marks: Marks | None) -> str:
         return self.single.draw_composite(ax, marks)
@@ -116,6 +142,6 @@ class PooledPresenter(Presenter[PooledFit]):
 
     def shift_method(self, cite: Citations) -> str:
         return (
-            f"The shift in the response's units {cite('hodges_lehmann')} was pooled too, with a "
-            "standard error from the width of each fit's interval."
+            f"The shift in the response's units {cite('hodges_lehmann')} was pooled too, and each "
+            "of its limits from that side of the fits' intervals."
         )

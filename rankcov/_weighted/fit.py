@@ -52,6 +52,10 @@ class WeightedFit(CellFit):
         return Units(self.design, self.crossing)
 
     @property
+    def options(self) -> dict[str, object]:
+        return {"spline_df": self.spline_df, "products": self.products}
+
+    @property
     def row_weights(self) -> FloatArray:
         return self.weights[self.units.of_row]
 
