@@ -139,6 +139,20 @@ def t_quantile(alpha: Any, df: Any) -> FloatArray:
     return np.asarray(-special.stdtrit(np.minimum(df, _MAX_T_DF), alpha / 2))
 
 
+def f_quantile(alpha: float, df_num: Any, df_denom: Any) -> FloatArray:
+    """The F that is exceeded with probability `alpha`, on finite df.
+
+        F = df_denom x / (df_num (1 - x)),      for x from Beta(df_num / 2, df_denom / 2)
+
+    x and 1 - x each come from their own tail, as a subtraction from 1 would lose a small one.
+    scipy's `fdtri` takes 1 - alpha, and before 1.17 it fails far in the tail.
+    """
+    share = special.betainccinv(df_num / 2, df_denom / 2, alpha)
+    rest = np.where(share < 0.5, 1 - share, special.betaincinv(df_denom / 2, df_num / 2, alpha))
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.asarray(df_denom * share / (df_num * rest))
+
+
 def tukey_pvalues(t: FloatArray, n_groups: int, df: float) -> FloatArray:
     """Tukey-Kramer p-values: the chance that the groups' studentised range exceeds |t| sqrt(2).
 

@@ -10,6 +10,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import special
 
+from rankcov._core.multiplicity import f_quantile
 from rankcov._messages import Caution, EstimateCaution
 from rankcov._power.study import Study
 from rankcov._tolerances import EXACT_FIT, NEGLIGIBLE
@@ -140,7 +141,7 @@ def _count_rejections(
     total = np.sum(scores**2, axis=1)
     df_num = len(sizes) - 1
     df_denom = nobs - len(sizes)
-    critical = special.fdtri(df_num, df_denom, 1 - study.alpha)
+    critical = f_quantile(study.alpha, df_num, df_denom)
     rejects = between * df_denom >= critical * df_num * (total - between)
     return int(np.sum(rejects & (total > EXACT_FIT)))  # The model refuses an exact fit.
 

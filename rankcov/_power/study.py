@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
-from scipy import special
 
+from rankcov._core.multiplicity import f_quantile
 from rankcov._options import check_between, check_numbers
 from rankcov._tolerances import ZERO_VARIANCE
 from rankcov._types import FloatArray
@@ -75,7 +75,7 @@ class Study:
         df_num = self.n_groups - 1
         df_denom = nobs - df_num - 1
         noncentrality = np.minimum(12 * nobs * spread / (1 - self.rsquared), _SURE_NONCENTRALITY)
-        critical = special.fdtri(df_num, df_denom, 1 - self.alpha)
+        critical = f_quantile(self.alpha, df_num, df_denom)
         with np.errstate(all="ignore"):  # Older scipy leaves harmless flags set.
             return ncf.sf(critical, dfn=df_num, dfd=df_denom, nc=noncentrality)
 
