@@ -2,39 +2,75 @@
 
 import functools
 import inspect
+import re
 from collections.abc import Callable
 from typing import ParamSpec, TypeVar
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 
-_ESTIMATES = "Estimates come with their standard errors and limits from contrasts() and {effects}."
+# Each habit has one hint or several, and gets the first that suits. A member in backticks must be
+# one that the results have, or else the hint does not suit.
+_Hints = str | tuple[str, ...]
+_MEMBER = re.compile(r"`(\w+)`")
+
+_PAIRS = ("Use `compare`() for pairs of groups.", "Use `pairwise`() for pairs of groups.")
+_USE_RANK_ANCOVA = "Fit each outcome with RankANCOVA for that."
+_ESTIMATES = "Estimates come with their standard errors and limits from"
 _NO_LIKELIHOOD = "A rank test has no likelihood. Choose the covariates in advance."
-_PREDICTION = "Ranks predict no new values. For the response in each group, use describe()."
-_ATTRIBUTES = {
-    "pvalues": "Use pvalue or anova_table for the terms, and compare() for pairs of groups.",
+_PREDICTION = "Ranks predict no new values. For the response in each group, use `describe`()."
+_ATTRIBUTES: dict[str, _Hints] = {
+    "pvalues": (
+        "Use `pvalue` or `anova_table` for the terms, and `compare`() for pairs of groups.",
+        "Use `pvalue` for the test, and `compare`() for pairs of groups.",
+        "Use `pvalue`.",
+    ),
     **dict.fromkeys(
         ["tvalues", "t_test_pairwise", "posthoc", "post_hoc", "tukey", "tukeyhsd", "emmeans"],
-        "Use compare() for pairs of groups.",
+        (*_PAIRS, _USE_RANK_ANCOVA),
     ),
-    "letters": "Use compare().letters().",
-    "compare": "Fit the groups with RankANCOVA for that.",
-    **dict.fromkeys(["bse", "conf_int", "params", "cov_params"], _ESTIMATES),
-    **dict.fromkeys(["t_test", "f_test", "wald_test"], "Use contrasts(), or anova_table."),
+    **dict.fromkeys(["compare", "pairwise"], (*_PAIRS, _USE_RANK_ANCOVA)),
+    "letters": ("Use `compare`().letters().", _USE_RANK_ANCOVA),
+    **dict.fromkeys(
+        ["bse", "conf_int", "params", "cov_params"],
+        (
+            f"{_ESTIMATES} `contrasts`() and `effect_sizes`(se=True).",
+            f"{_ESTIMATES} `contrasts`() and `relative_effects`().",
+            f"{_ESTIMATES} `contrasts`().",
+            f"{_ESTIMATES} `effect_sizes`(se=True).",
+            "See `summary`().",
+        ),
+    ),
+    **dict.fromkeys(
+        ["t_test", "f_test", "wald_test"],
+        ("Use `contrasts`(), or `anova_table`.", *_PAIRS, "See `pvalue` and `summary`()."),
+    ),
     **dict.fromkeys(["predict", "get_prediction", "fittedvalues"], _PREDICTION),
     **dict.fromkeys(["aic", "bic", "llf"], _NO_LIKELIHOOD),
-    **dict.fromkeys(["fvalue", "f_pvalue", "df_model", "df_resid", "ssr"], "See anova_table."),
-    **dict.fromkeys(["summary2", "summary_frame"], "Use summary(), or rankcov.table(res)."),
-    "resid": "The residual ranks of RankANCOVA and WeightedANCOVA are in z_scores.",
-    "plot": "Draw a single fit, or for pooled results use compare().plot().",
+    **dict.fromkeys(
+        ["fvalue", "f_pvalue", "df_model", "df_resid", "ssr"],
+        (
+            "See `anova_table`.",
+            "See `fvalue`, `df_num`, `df_denom` and `pvalue`.",
+            "See `statistic`, `pvalue` and `summary`().",
+        ),
+    ),
+    **dict.fromkeys(["summary2", "summary_frame"], "Use `summary`(), or rankcov.table(res)."),
+    "resid": ("The residual scores are in `z_scores`.", "RankANCOVA has residual ranks."),
+    "plot": ("Use `compare`().plot(), or draw a single fit.", _USE_RANK_ANCOVA),
     **dict.fromkeys(["logrank_test", "win_statistics", "trend_test"], "RankANCOVA has that."),
     "permutation_test": "RankANCOVA has that. For RankFactorial, use fit(small_sample=True).",
-    "pairwise": "Fit each outcome with RankANCOVA for that.",
-    "effect_sizes": "Use compare() or summary(). WeightedANCOVA gives probabilities and shifts.",
-    "relative_effects": "For the groups see describe(), and for their differences compare().",
-    "check_assumptions": "The fit itself warns of what it can check; summary() repeats that.",
-    **dict.fromkeys(["to_frame", "group_summary"], "For the groups, use describe()."),
-    "model": "Results keep no model. summary() says what was fitted.",
+    "effect_sizes": (
+        "Use `compare`() or `summary`(). WeightedANCOVA gives probabilities and shifts.",
+        _USE_RANK_ANCOVA,
+    ),
+    "relative_effects": (
+        "For the groups see `describe`(), and for their differences `compare`().",
+        "For the groups, use `describe`().",
+    ),
+    "check_assumptions": "The fit itself warns of what it can check; `summary`() repeats that.",
+    **dict.fromkeys(["to_frame", "group_summary"], "For the groups, use `describe`()."),
+    "model": "Results keep no model. `summary`() says what was fitted.",
 }
 
 # Each habit, with our keyword for it or else a remark.
@@ -53,13 +89,28 @@ _MEANINGS = {
     "strata": "strata= for centres or blocks",
     "subject": "subject= for repeated measures",
 }
-_REMARKS = {
+_WHEN_COMPARING = "Give that to res.compare(), so that `letters`() and every other output agree."
+_REMARKS: dict[str, _Hints] = {
     "subject": "For repeated measures use RankFactorial or WeightedANCOVA.",
     "strata": "Only RankANCOVA takes strata. Here, add the column to the formula, as in C(site).",
-    "title": "Set summary().tables[0].title, or use rankcov.table(res, title=).",
-    "control": "Give that to compare(), or write C(arm, Treatment('placebo')) in the formula.",
-    **dict.fromkeys(["alpha", "adjust", "by"], "compare() takes that, and has its own outputs."),
-    "labels": "Give labels= to compare(), summary(), report() or rankcov.table().",
+    "title": (
+        "Set `summary`().tables[0].title, or use rankcov.table(res, title=).",
+        "Give that to `table`().",
+    ),
+    "control": (
+        "Give that to `compare`(), or write C(arm, Treatment('placebo')) in the formula.",
+        _WHEN_COMPARING,
+        "Write C(arm, Treatment('placebo')) in the formula.",
+    ),
+    **dict.fromkeys(
+        ["alpha", "adjust", "by"],
+        ("`compare`() takes that, and has its own outputs.", _WHEN_COMPARING),
+    ),
+    "labels": (
+        "Give labels= to `compare`(), `summary`(), `report`() or rankcov.table().",
+        "Give labels= to `summary`(), `report`() or rankcov.table().",
+        _WHEN_COMPARING,
+    ),
     "alternative": "These tests are two-sided. RankANCOVA's permutation_test() takes that.",
     "small_sample": "That is for RankFactorial's fit(). RankANCOVA has permutation_test().",
     "replicates": "That is for RankFactorial.from_formula(), with subject=.",
@@ -69,16 +120,18 @@ _REMARKS = {
 
 
 def missing_attribute(owner: object, name: str) -> AttributeError:
-    effects = "effect_sizes(se=True)"
-    if not hasattr(type(owner), "effect_sizes"):
-        effects = "relative_effects()"
-    hint = _ATTRIBUTES.get(name, "")
-    if hint is _ESTIMATES and not hasattr(type(owner), "contrasts"):
-        hint = "See summary()."
     message = f"{type(owner).__name__!r} object has no attribute {name!r}"
-    if hint:
-        message += f". {hint.format(effects=effects)}"
+    if hint := _suitable(_ATTRIBUTES.get(name, ()), type(owner)):
+        message += f". {hint}"
     return AttributeError(message, name=name, obj=owner)
+
+
+def _suitable(hints: _Hints, results: type | None) -> str:
+    """The first hint that names only members of the results. With none at hand, any will do."""
+    for hint in [hints] if isinstance(hints, str) else hints:
+        if results is None or all(hasattr(results, name) for name in _MEMBER.findall(hint)):
+            return hint.replace("`", "")
+    return ""
 
 
 def missing_comparison_attribute(owner: object, name: str) -> AttributeError:
@@ -97,7 +150,10 @@ def explains_keywords(function: Callable[_Arguments, _Result]) -> Callable[_Argu
     def checked(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
         for name in sorted(kwargs.keys() - ours.keys()):
             ways = [_MEANINGS.get(way, f"{way}=") for way in _KEYWORDS.get(name, ()) if way in ours]
-            if hint := f"Use {', or '.join(ways)}." if ways else _REMARKS.get(name):
+            # Only results and comparisons have a report.
+            results = type(args[0]) if "self" in ours and hasattr(args[0], "report") else None
+            remark = _suitable(_REMARKS.get(name, ()), results)
+            if hint := f"Use {', or '.join(ways)}." if ways else remark:
                 raise TypeError(
                     f"{function.__qualname__}() got an unexpected keyword argument {name!r}. {hint}"
                 )
