@@ -1,5 +1,7 @@
 """Power, efficiency and Spearman's mean, against Quade, David and Fix, scipy and statsmodels."""
 
+import re
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,6 +11,7 @@ from scipy import stats
 from statsmodels.stats.power import FTestAnovaPower, TTestIndPower
 
 from rankcov import RankANCOVA, classical, power
+from rankcov._core.multiplicity import f_quantile, t_quantile
 from rankcov.exceptions import DataError, RankcovWarning
 from tests.samples import close
 
@@ -240,3 +243,79 @@ def test_detectable_effects_of_several_groups_rise_and_stop_at_separation():
     assert widest.tolist() == close([1 / 6, 1 / 2, 5 / 6], abs=1e-5)
     with pytest.raises(DataError, match="largest possible effect"):
         power.solve_power(nobs_total=9, power=most + 1e-3, ratio=[1, 1, 1])
+
+
+@pytest.mark.parametrize("alpha", [0.9, 0.05, 5e-8, 1e-15])
+def test_the_quantiles_hold_far_in_the_tail(alpha):
+    """F on 2 and v df exceeds f with chance (1 + 2f / v)^(-v / 2); t on 1 is Cauchy."""
+    df = np.array([1, 2, 7, 1e3, 1e5, 1e7, 1e12])
+    assert f_quantile(alpha, 2, df) == close(df / 2 * np.expm1(-2 / df * np.log(alpha)), rel=1e-7)
+    expected = [1 / np.tan(np.pi * alpha / 2), stats.norm.isf(alpha / 2)]
+    assert t_quantile(alpha, np.array([1, np.inf])) == close(expected, rel=1e-7)
+
+
+@pytest.mark.parametrize("alpha", [5e-8, 1e-15])
+def test_a_plan_at_a_genome_wide_alpha(alpha):
+    """By the normal law, which is within 0.1% at this size."""
+    expected = (stats.norm.isf(alpha / 2) + stats.norm.ppf(0.8)) ** 2 / (3 * 0.01**2)
+    assert power.solve_power(prob=0.51, power=0.8, alpha=alpha) == close(expected, rel=1e-3)
+    with pytest.raises(DataError, match="too small"):
+        power.solve_power(prob=0.51, power=0.8, alpha=1e-18)
+
+
+@pytest.mark.parametrize("kind", [int, float, bool, np.bool_, np.int64, np.float32])
+def test_a_decision_is_not_read_as_a_pvalue(kind):
+    with pytest.raises(DataError, match="decision.*Return the p-value itself.*alpha="):
+        power.simulate_power(lambda rng: rng.random(), lambda u: kind(u < 0.5), rng=0)
+
+
+def test_pvalues_of_0_or_1_still_count():
+    def run(test, **options):
+        return power.simulate_power(lambda rng: rng.random(), test, rng=0, **options).power
+
+    # The remedy. A uniform p-value rejects at its level; 0.05 is three standard errors.
+    assert run(lambda u: u if u < 0.9 else 1, alpha=0.5) == close(0.5, abs=0.05)
+    with pytest.raises(DataError, match="gave 1 in every run"):
+        run(lambda _: 1)
+    with pytest.warns(RankcovWarning, match="gave 0 in every run.*read as its p-value"):
+        assert run(lambda _: 0.0) == 1
+
+
+@pytest.mark.parametrize(("name", "d"), [("effect_size", 0.25), ("d", 0.25), ("f", 0.5)])
+def test_the_prob_advised_for_cohens_effect_gives_the_t_tests_size(name, d):
+    """Ranks need pi / 3 times the rows on normal data, and up to 5% more for a finite effect."""
+    with pytest.raises(DataError, match=f"does not take {name}=") as error:
+        power.solve_power(**{name: 0.25}, power=0.8)
+    prob = float(re.search(r"give prob=(0\.\d+)", str(error.value))[1])
+    expected = 2 * TTestIndPower().solve_power(d, power=0.8, alpha=0.05) * np.pi / 3
+    assert power.solve_power(prob=prob, power=0.8) == close(expected, rel=0.05)
+
+
+@pytest.mark.parametrize(
+    ("habit", "advice", "remedy"),
+    [
+        ({"nobs1": 200}, "nobs_total=", {"prob": None, "nobs_total": 400}),
+        ({"effect_size": None}, "Leave it out", {"prob": None, "nobs_total": 400}),
+        ({"k_groups": 3}, r"prob=\[0.4, 0.5, 0.6\]", {"prob": [0.4, 0.5, 0.6]}),
+        ({"k": 3}, r"ratio=\[1, 1, 1\]", {"prob": None, "nobs_total": 400, "ratio": [1, 1, 1]}),
+        ({"r2": 0.3}, "rsquared=", {"rsquared": 0.3}),
+        ({"sig_level": 0.1}, "alpha=", {"alpha": 0.1}),
+        ({"alternative": "larger"}, "alpha=0.1", {"alpha": 0.1}),
+        ({"delta": 1, "sd": 4}, "norm.cdf", {"prob": stats.norm.cdf(0.25 / 2**0.5)}),
+        ({"beta": 0.1}, "power=", {"power": 0.9}),
+    ],
+)
+def test_other_packages_arguments_get_ours(habit, advice, remedy):
+    plan = {"prob": 0.57, "power": 0.8}
+    with pytest.raises(DataError, match=advice):
+        power.solve_power(**plan, **habit)
+    assert np.all(power.solve_power(**plan | remedy) > 0)
+
+
+def test_habits_by_position_and_in_the_plot():
+    with pytest.raises(DataError, match="by name.*d of 0.5, give prob=0.638"):
+        power.solve_power(0.5, power=0.8)
+    with pytest.raises(DataError, match=r"nobs=\. It draws the power at every size"):
+        power.plot_power(prob=0.6, nobs=[10, 20])
+    with pytest.raises(TypeError, match="colour"):
+        power.plot_power(prob=0.6, colour="red")

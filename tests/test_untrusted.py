@@ -31,7 +31,6 @@ ZONES = [
     "UTC",
     "+01:30",
     ZoneInfo("America/Argentina/Buenos_Aires"),
-    tz.gettz("Europe/Paris"),
     tz.tzutc(),
     tz.tzoffset("x", 3600),
     tz.tzlocal(),
@@ -131,10 +130,15 @@ def test_any_labels_come_back(labels):
     assert repr(untrusted(compared)) == repr(compared)
 
 
+def test_a_zone_that_is_stored_whole_keeps_its_summer_time():
+    """Not among the labels above, as pandas 2.2 cannot use the zones of dateutil 4."""
+    zone = untrusted(tz.gettz("Europe/Paris"))
+    hours = [zone.utcoffset(dt.datetime(2020, month, 1)).seconds / 3600 for month in (1, 7)]
+    assert hours == [1, 2]
+
+
 def test_a_class_of_the_users_is_named_and_the_remedy_opens_it(df, tmp_path):
-    fit(df.assign(g=pd.Series(list(Arm) * 20, dtype=object).map(lambda arm: (arm,)))).save(
-        tmp_path / "res"
-    )
+    fit(df.assign(g=[(arm,) for arm in Arm] * 20)).save(tmp_path / "res")
     with pytest.raises(DataError, match=r"test_untrusted\.Arm.*trusted=True"):
         load(tmp_path / "res", trusted=False)
     assert load(tmp_path / "res", trusted=True).nobs == 60

@@ -12,7 +12,7 @@ from rankcov._core.contrasts import TERM_COLUMNS, FTest, Quadratics, orthonormal
 from rankcov._core.familywise import Dependence
 from rankcov._core.multiplicity import adjust_pvalues, check_adjustment
 from rankcov._core.partition import Partition
-from rankcov._design.cells import Crossing, cell_index, shape_of
+from rankcov._design.cells import Crossing, cell_index, name_cells, shape_of
 from rankcov._design.design import Design, Variable, combine
 from rankcov._estimates.all_rows import warn_of_no_variance
 from rankcov._estimates.cautions import (
@@ -26,7 +26,7 @@ from rankcov._estimates.evidence import Evidence, PairTests, Request
 from rankcov._estimates.fit import EffectKind, Fit
 from rankcov._estimates.pairs import Pairs, Slices, max_t
 from rankcov._messages import Caution, EstimateCaution, ValidityCaution, some, warn
-from rankcov._options import USUAL_ALPHA, check_between
+from rankcov._options import USUAL_ALPHA, check_between, check_name, listed_names
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
@@ -141,6 +141,7 @@ class CellFit(Fit):
 
     def positions(self, term: str | None) -> list[int]:
         """A term may also have the name that the table of tests gives it."""
+        check_name("term", term)
         for k, factors in enumerate(self.crossing.terms):
             if term in (self.term_names[k], self.term_titles[k]):
                 return sorted(factors)
@@ -148,7 +149,7 @@ class CellFit(Fit):
 
     def slices(self, term: str | None, by: str | Sequence[str] | None = None) -> Slices:
         """As a user names them. With no term, it is all the factors outside `by`."""
-        names = [] if by is None else list(by) if isinstance(by, list | tuple) else [str(by)]
+        names = listed_names("by", by)
         outer = list(dict.fromkeys(k for name in names for k in self.positions(name)))
         inner = self.positions(term)
         if term is None:
@@ -220,8 +221,12 @@ class CellFit(Fit):
 
     def simple_effects(self, slices: Slices) -> pd.DataFrame:
         """The model's own test of a contrast, for the term within each slice."""
-        made = [self.contrast_test(orthonormal_rows(c), "a level") for c in slices.contrasts()]
-        warn(*dict.fromkeys(caution for _, cautions in made for caution in cautions))
+        term = ":".join(factor.name for factor in slices.term_factors)
+        made = [self.contrast_test(orthonormal_rows(c), term) for c in slices.contrasts()]
+        # A warning that several slices share is given once, and names them.
+        for caution in dict.fromkeys(caution for _, cautions in made for caution in cautions):
+            where = np.flatnonzero([caution in cautions for _, cautions in made])
+            warn(caution.about(f"At {name_cells(slices.by_factors, where)}"))
         return self.tests_frame(np.array([row for row, _ in made]), cell_index(slices.by_factors))
 
     def sliced_pairs(

@@ -11,7 +11,14 @@ from rankcov._core.familywise import Dependence
 from rankcov._core.multiplicity import check_adjustment
 from rankcov._core.wilson import Wilson
 from rankcov._estimates.pairs import t_tests
-from rankcov._options import USUAL_ALPHA, check_between, check_choice
+from rankcov._options import (
+    USUAL_ALPHA,
+    check_between,
+    check_choice,
+    check_flag,
+    check_name,
+    listed_names,
+)
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
@@ -38,8 +45,19 @@ class Request:
     exact: bool | None = None
     shifts: bool = True
 
+    def __post_init__(self) -> None:
+        """Each option takes its plain form, so that no model need know any other."""
+        object.__setattr__(self, "equal_var", check_flag("equal_var", self.equal_var))
+        for name, value in (("rerank", self.rerank), ("exact", self.exact)):
+            check_choice(name, value, (None, True, False))
+            object.__setattr__(self, name, None if value is None else bool(value))
+        if self.by is not None:
+            object.__setattr__(self, "by", listed_names("by", self.by))
+
     def check(self) -> None:
         """Refuse options that no model could take."""
+        check_name("term", self.term)
+        check_name("control", self.control)
         if isinstance(self.adjust, str) and self.adjust.lower() in ("tukey", "dunnett"):
             raise DataError(
                 f'Leave out adjust={self.adjust!r}. The default, "max-t", is Tukey\'s adjustment '
@@ -48,9 +66,6 @@ class Request:
         check_adjustment(self.adjust, ("max-t",))
         check_choice("family", self.family, ("each", "all"))
         check_between("alpha", self.alpha)
-        check_choice("rerank", self.rerank, (None, True, False))
-        check_choice("equal_var", self.equal_var, (True, False))
-        check_choice("exact", self.exact, (None, True, False))
         if self.exact and not self.equal_var:
             raise DataError(
                 "An exact test relabels the rows, which assumes equal spreads. Give exact=True or "
@@ -72,7 +87,7 @@ class Request:
 
     def reranks(self, n_groups: int, arrangements: Callable[[], FloatArray]) -> bool:
         """Whether to test each pair on its own rows. Unless the user says, the design decides."""
-        if self.rerank is not None and not self.rerank:
+        if self.rerank is False:
             self.needs_own_rows("rerank=False takes the ranks and the error of all groups")
             return False
         if self.rerank or self.exact or not self.equal_var or n_groups < 3:

@@ -13,6 +13,7 @@ from rankcov._design.cells import cell_index, count_cells, name_cells, shape_of
 from rankcov._design.design import Variable
 from rankcov._design.levels import position_of
 from rankcov._messages import MAX_CHOICES, collect_warnings, quote, some, warn
+from rankcov._options import check_name
 from rankcov._tolerances import CANCELLATION, ZERO_VARIANCE
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
@@ -33,6 +34,7 @@ class Pairs:
     @classmethod
     def of(cls, factors: Sequence[Variable], control: Hashable | None) -> "Pairs":
         """All pairs of the factors' cells, or each cell against the control."""
+        check_name("control", control)
         levels = cell_index(factors)
         size = len(levels)
         total = count_pairs(size, control)

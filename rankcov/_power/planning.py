@@ -13,6 +13,7 @@ from rankcov._display import plots
 from rankcov._messages import Caution, some, warn
 from rankcov._options import check_between, check_numbers
 from rankcov._power.accuracy import plan_cautions
+from rankcov._power.habits import explains_plan
 from rankcov._power.study import Study
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
@@ -31,6 +32,7 @@ _SHRINKAGE_AT_END = 40
 _CHECKED_POWERS = (0.8, 0.9)
 
 
+@explains_plan
 def solve_power(
     *,
     prob: ByGroup | None = None,
@@ -112,6 +114,7 @@ def solve_power(
     return answer
 
 
+@explains_plan
 def plot_power(
     *,
     prob: ByGroup,

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from numbers import Real
+from numbers import Integral, Real
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,7 +15,7 @@ from rankcov._core.chunks import spans
 from rankcov._core.permutation.workers import Streams, Workers
 from rankcov._estimates.resampling import binomial_limits
 from rankcov._habits import explains_keywords
-from rankcov._messages import Caution, EstimateCaution, by_kind, collect_warnings, warn
+from rankcov._messages import Caution, DataCaution, EstimateCaution, by_kind, collect_warnings, warn
 from rankcov._options import check_between, check_count
 from rankcov._results.resampling import Interval
 from rankcov._storage import Record
@@ -26,6 +26,7 @@ from rankcov.exceptions import DataError
 _MAX_CHUNK = 25
 _FEWEST_CHUNKS = 8
 _KEPT_FAILURES = 20  # Distinct messages; there could be one for every run.
+_RETURN_THE_PVALUE = "Return the p-value itself and not p < 0.05, and give the level as alpha=."
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -137,8 +138,8 @@ def simulate_power(
     generate : callable
         Makes one data set from the numpy Generator that it is given.
     test : callable
-        Takes that data set and returns a p-value, or a result with a `pvalue`. A test that
-        resamples needs a seed of its own for the answer to repeat.
+        Takes that data set and returns a p-value, or a result with a `pvalue`, and not a decision.
+        A test that resamples needs a seed of its own for the answer to repeat.
     n_simulations : int, default 1000
         The number of runs. Those that fail are counted, left out of the power, and reported in
         a warning.
@@ -192,6 +193,8 @@ class _Run(NamedTuple):
     pvalue: float
     error: str
     cautions: list[Caution]
+    # The type of the test's answer, if that was a bare 0 or 1, and so perhaps a decision.
+    decision: type | None = None
 
 
 def _run_chunk(
@@ -203,21 +206,27 @@ def _run_chunk(
 ) -> list[_Run]:
     runs = []
     for number in range(span.start, span.stop):
-        error = ""
+        error, decision = "", None
         with collect_warnings() as cautions:
             try:
-                pvalue = _pvalue(test(generate(streams[number])))
+                answer = test(generate(streams[number]))
+                pvalue = _pvalue(answer)
+                if pvalue in (0, 1) and isinstance(answer, Real):
+                    decision = int if isinstance(answer, Integral) else float
             except Exception as failure:
                 pvalue = np.nan
                 error = f"{type(failure).__name__}: {failure}"
-        runs.append(_Run(pvalue, error, [texts[0] for texts in by_kind(cautions).values()]))
+        firsts = [texts[0] for texts in by_kind(cautions).values()]
+        runs.append(_Run(pvalue, error, firsts, decision))
     return runs
 
 
 def _pvalue(result: Any) -> float:
     """The p-value in what the user's test returned."""
     value = getattr(result, "pvalue", result)
-    if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) <= 1:
+    if isinstance(value, bool | np.bool_):
+        raise DataError(f"test gave {value}, which is a decision. {_RETURN_THE_PVALUE}")
+    if not isinstance(value, Real) or not 0 <= float(value) <= 1:
         given = value if isinstance(value, Real) else f"a {type(value).__name__}"
         raise DataError(
             f"test gave {given}, not one p-value. Return fitted results, or for a model with "
@@ -226,8 +235,22 @@ def _pvalue(result: Any) -> float:
     return float(value)
 
 
+def _check_not_decisions(runs: list[_Run]) -> None:
+    """A 1 for "reject", read as a p-value, would give 1 less the power."""
+    completed = [run for run in runs if not run.error]
+    if not completed or not all(run.decision for run in completed):
+        return
+    values = sorted({f"{run.pvalue:g}" for run in completed})
+    found = f"test gave {' or '.join(values)} in every run"
+    # A float of 0.0 or of 1.0 throughout can be a true p-value, of a vast effect or of none.
+    if len(values) > 1 or all(run.decision is int for run in completed):
+        raise DataError(f"{found}, which is a decision and not a p-value. {_RETURN_THE_PVALUE}")
+    warn(DataCaution(f"{found}, and that was read as its p-value. {_RETURN_THE_PVALUE}"))
+
+
 def _summarise(runs: list[_Run], *, alpha: float) -> PowerResult:
     """The result, with one warning for all failed runs and one for each kind that they gave."""
+    _check_not_decisions(runs)
     total = len(runs)
     failures = Counter(run.error for run in runs if run.error)
     result = PowerResult(

@@ -9,6 +9,7 @@ import pandas as pd
 from rankcov import _formats as formats
 from rankcov._display.table import Table
 from rankcov._messages import join
+from rankcov._reports.attrs import level_of, plain
 from rankcov._reports.comparison_words import ADJUSTMENTS, OTHER_ROWS, explain_effects
 from rankcov._reports.comparisons import NULL_VALUES, PROBABILITY, SHIFT, as_cell, limit_texts
 from rankcov._reports.style import Labels, Style, level_label, name_label, term_label
@@ -102,18 +103,18 @@ def _with_printed_medians(frame: pd.DataFrame, labels: Labels, style: Style) -> 
         f"median[{formats.label(group)}]": (
             f"Median, {_group_label(labels, [attrs['group']], group)}"
         )
-        for group in attrs.get("groups", ())
+        for group in _groups(frame, labels)
         if f"median[{formats.label(group)}]" in frame
     }
     if not headings:
         return frame
     rows = frame[list(headings)].itertuples(index=False, name=None)
-    shares = attrs.get("shares", {})
+    shares = plain(attrs.get("shares", {}))
     cells = [
-        shares.get(outcome)
+        shares[outcome]
         if len(headings) == len(attrs["groups"]) and outcome in shares
         else formats.column(row, style.digits)
-        for outcome, row in zip(frame.index, rows, strict=True)
+        for outcome, row in zip(map(formats.label, frame.index), rows, strict=True)
     ]
     medians = pd.DataFrame(cells, columns=list(headings.values()), dtype=object)
     rest = frame.drop(columns=[*headings, "vr", "df_num", "df_denom"], errors="ignore")
@@ -123,6 +124,11 @@ def _with_printed_medians(frame: pd.DataFrame, labels: Labels, style: Style) -> 
         rest.insert(int("nobs" in rest) + k, heading, medians[heading].to_numpy())
     rest.attrs = {**attrs, "printed": list(headings.values())}
     return rest
+
+
+def _groups(frame: pd.DataFrame, labels: Labels) -> list[Any]:
+    """Those of a screen with effects."""
+    return [level_of(group, labels) for group in frame.attrs.get("groups", ())]
 
 
 def _index_columns(frame: pd.DataFrame, labels: Labels) -> Iterator[tuple[str, list[str]]]:
@@ -248,7 +254,8 @@ def _footnotes(frame: pd.DataFrame, labels: Labels, pairs: Sequence[tuple[str, s
                 note += f"{phrase} {join([name_label(labels, name) for name in attrs[key]])}"
         notes.append(f"{note}.")
         if "prob" in frame and "groups" in attrs:
-            first, second = (_group_label(labels, [attrs["group"]], g) for g in attrs["groups"])
+            groups = _groups(frame, labels)
+            first, second = (_group_label(labels, [attrs["group"]], group) for group in groups)
             notes.append(f"Medians are unadjusted. The effect is of {second} against {first}.")
         if attrs.get("shares") and "printed" in attrs:
             notes.append("For an outcome with two values, the share with the higher is shown.")

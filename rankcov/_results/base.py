@@ -16,8 +16,9 @@ from rankcov._estimates.evidence import Request
 from rankcov._estimates.fit import Fit
 from rankcov._habits import explains_keywords, missing_attribute
 from rankcov._messages import collect_warnings, warn
-from rankcov._options import check_choice
+from rankcov._options import check_choice, check_name
 from rankcov._reports import prose
+from rankcov._reports.attrs import plain
 from rankcov._reports.comparisons import replacing_outcome, usual_outcome
 from rankcov._reports.phrases import factor_names, permutation_sentence
 from rankcov._reports.presenter import Presenter
@@ -245,6 +246,7 @@ def presenter_of(results: Results, labels: Labels | None) -> Presenter[Any]:
 
 def check_effects_only(kind: object, **options: object) -> None:
     for name, value in options.items():
+        check_name(name, value)
         if value is not None and kind != "effects":
             raise DataError(f'Use {name}= with kind="effects".')
 
@@ -254,11 +256,13 @@ def by_row(fit: Fit, values: FloatArray, name: str) -> pd.Series[float]:
     return pd.Series(values, index=fit.design.index.copy(), name=name, copy=True)
 
 
-def annotated(table: pd.DataFrame, fit: Fit, title: str, **facts: object) -> pd.DataFrame:
+def annotated(table: pd.DataFrame, fit: Fit, title: str, **facts: Any) -> pd.DataFrame:
     """With the `attrs` from which `rankcov.table` makes its title and footnotes."""
     cautions = [*map(str, fit.all_cautions), *table.attrs.get("warnings", ())]
     factors = [factor.name for factor in fit.design.factors]
-    table.attrs.update(title=title, warnings=cautions, factors=factors, **facts)
+    if "alpha" in facts:
+        facts["alpha"] = float(facts["alpha"])
+    table.attrs.update(plain({"title": title, "warnings": cautions, "factors": factors, **facts}))
     if "t" in table and fit.note_on_t:
         table.attrs["note"] = fit.note_on_t
     return table

@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from rankcov._estimates.cells import CellFit
 from rankcov._estimates.contrasts import cell_contrasts, joint_contrast
 from rankcov._habits import explains_keywords
+from rankcov._options import check_name
 from rankcov._results.base import annotated, keeping_warnings
 from rankcov._results.comparisons import ComparableResults
 from rankcov.exceptions import DataError
@@ -280,6 +281,7 @@ class CellResults(ComparableResults):
                  estimate
         10 vs 2     0.433
         """
+        check_name("term", term)
         table = cell_contrasts(self._fit, contrasts, term, adjust, alpha)
         title = "Contrasts of relative effects"
         return annotated(table, self._fit, title, adjust=adjust, alpha=alpha)

@@ -16,6 +16,7 @@ from rankcov._habits import explains_keywords, missing_comparison_attribute
 from rankcov._messages import Caution, DataCaution, warn
 from rankcov._options import check_choice
 from rankcov._reports import prose
+from rankcov._reports.attrs import plain
 from rankcov._reports.comparison_table import comparison_tables
 from rankcov._reports.comparison_words import by_outcome
 from rankcov._reports.comparisons import Outcome
@@ -84,6 +85,7 @@ class Comparisons(Record):
             alpha=first.alpha,
             simultaneous=all(each.is_simultaneous for each in self._compared),
         )
+        table.attrs = plain(table.attrs)
         return table
 
     @explains_keywords

@@ -50,7 +50,7 @@ class Workers:
 
     def __post_init__(self) -> None:
         check_choice("progress", self.progress, (None, True, False))
-        if self.n_jobs == 0 or not isinstance(self.n_jobs, Integral | None):
+        if not isinstance(self.n_jobs, Integral | None) or self.n_jobs == 0:
             raise DataError(
                 f"n_jobs must be a number of workers, or -1 for all cores, "
                 f"not {quote(self.n_jobs)}."
