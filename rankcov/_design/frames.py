@@ -107,12 +107,12 @@ class Frame:
         return to_series(value, "a variable")[self.rows].array
 
     def find(self, name: Hashable) -> Hashable | None:
-        """The column of this name. Python normalises identifiers, so 'µg' arrives changed."""
+        """The column of this name, or else of one that looks the same, as micro and mu do."""
         if name in self.names:
             return name
         if isinstance(name, str) and not name.isascii():
             for column in self.names:
-                if isinstance(column, str) and unicodedata.normalize("NFKC", column) == name:
+                if isinstance(column, str) and normal_form(column) == normal_form(name):
                     return column
         return None
 
@@ -207,6 +207,11 @@ def refuse_lazy(values: object, name: str) -> None:
             raise DataError(
                 f"{name} is a lazy {type(values).__name__}. Load it first, with .{method}()."
             )
+
+
+def normal_form(name: str) -> str:
+    """A name as Python stores it."""
+    return unicodedata.normalize("NFKC", name)
 
 
 def spelling(name: Hashable) -> str:

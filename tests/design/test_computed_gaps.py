@@ -1,10 +1,14 @@
 """Missing values in computed terms. Each right column is written out here, gaps included."""
 
+import re
+from functools import partial
+
 import numpy as np
 import pandas as pd
 import pytest
 
 from rankcov import RankANCOVA
+from rankcov.exceptions import DataWarning
 from tests.samples import close, fit, ignore_warnings, trial
 
 
@@ -41,6 +45,76 @@ def worst(values, died):
     return np.where(died, values.min() - 1, values)
 
 
+def worst_by_day(values, died, day):
+    return np.where(died == 1, day - 1000, values)
+
+
+def worst_if_early(values, day):
+    return np.where(day < 9, -99, values)
+
+
+def worst_by_status(values, status):
+    return np.select([status == "dead", status == "rescued"], [-99, -98], values)
+
+
+def zero_if_dead(values, died):
+    return np.where(died, 0, values.clip(lower=0))
+
+
+def responds_and_lives(values, died):
+    return (values > 0) & ~died
+
+
+def carried_back(values, died, base):
+    return np.where(died == 1, base, values)
+
+
+def finite_and_high(values):
+    return np.where(np.isfinite(values), values > 0, 0)
+
+
+def best_of_group(values, group):
+    return values.groupby(group).transform("max")
+
+
+def best_of_two(first, second):
+    return pd.concat([first, second], axis=1).max(axis=1)
+
+
+def lagged(values):
+    return values.shift()
+
+
+def above_mean(values):
+    return np.where(values > np.nanmean(values), 1, 0)
+
+
+def is_male(sex):
+    return sex.eq("m").astype(int)
+
+
+def by_helper(values):
+    return high(impute(values))
+
+
+def above(values, limit):
+    return values > limit
+
+
+class Cutter:
+    def __init__(self, fills):
+        self.fills = fills
+
+    def __call__(self, values):
+        return high(values)
+
+    def cut(self, values):
+        return self.fills(values) > 0
+
+
+cutter, above_zero = Cutter(impute), partial(above, limit=0)
+
+
 @pytest.fixture
 def df():
     data = trial(90)
@@ -52,6 +126,10 @@ def df():
         unsure=pd.array(row < 6, dtype="boolean").take(
             np.where(row == 40, -1, row), allow_fill=True
         ),
+        w=data.x1.mask(row < 3),  # Only some deaths lack it, and nobody else.
+        day=np.where(row < 6, row // 2, 9 + row % 20),
+        status=np.select([row < 2, row < 6], ["dead", "rescued"], "well"),
+        id=row % 30,
         sex=pd.Series(np.tile(["f", "m"], 45)).mask(row < 5),
         note=np.where(row < 5, "", np.tile(["u", "v"], 45)),
     )
@@ -96,6 +174,33 @@ FILLED = {
     "sex.fillna('m')": lambda d: d.sex != "f",
     "sex.replace({np.nan: 'm'})": lambda d: d.sex != "f",
     "unsure.fillna(True)": lambda d: d.died | d.unsure.isna(),
+    "worst(w, died)": lambda d: d.w.mask(d.died, -99),
+    "w.pipe(lambda v: np.where(df.died == 1, -99, v))": lambda d: d.w.mask(d.died, -99),
+    "worst_by_day(w, died, day)": lambda d: d.w.mask(d.died, d.day - 1000),
+    "worst_by_day(x, died, day)": lambda d: d.x.mask(d.died, d.day - 1000),
+    "worst_if_early(w, day)": lambda d: d.w.mask(d.died, -99),
+    "worst_by_status(w, status)": lambda d: d.w.mask(d.died, -98).mask(d.status == "dead", -99),
+    "zero_if_dead(w, died)": lambda d: d.w.clip(lower=0).mask(d.died, 0),
+    "carried_back(w, died, x2)": lambda d: d.w.mask(d.died, d.x2),
+    "np.where(died, -99, x > 0)": lambda d: known(d.x > 0, d.x).mask(d.died, -99),
+    "responds_and_lives(x, died)": lambda d: known(d.x > 0, d.x).mask(d.died, 0),
+    "np.where(np.isfinite(x), x > 0, 0)": lambda d: d.x > 0,
+    "finite_and_high(x)": lambda d: d.x > 0,
+    "x.groupby(id).transform('max')": lambda d: d.id.map(d.groupby("id").x.max()),
+    "best_of_group(x, id)": lambda d: d.id.map(d.groupby("id").x.max()),
+    "np.nanmax([x, z], axis=0)": lambda d: d[["x", "z"]].max(axis=1),
+    "best_of_two(x, z)": lambda d: d[["x", "z"]].max(axis=1),
+    "z.rolling(4, min_periods=1).max()": lambda d: d.z.rolling(4, min_periods=1).max(),
+    "lagged(z)": lambda d: d.z.shift(),
+    "x.to_frame().fillna(0).to_numpy()[:, 0]": lambda d: d.x.fillna(0),
+    "np.where(x != x, 0, x)": lambda d: d.x.fillna(0),
+    "x.apply(lambda v: 0 if v != v else v)": lambda d: d.x.fillna(0),
+    "by_helper(x)": lambda d: d.x.fillna(d.x.median()) > 0,
+    "sex.isin(['m', np.nan])": lambda d: d.sex != "f",
+    "sex.str.contains('m', na=False)": lambda d: d.sex == "m",
+    "I(note != '')": lambda d: d.index >= 5,
+    "note.isin(['u', ''])": lambda d: d.note != "v",
+    "np.where(x > 0, 1, died * 1)": lambda d: known(d.x > 0, d.x).mask(d.died, 1),
 }
 GUESSED = {
     "np.where(x > 0, 1, 0)": lambda d: known(d.x > 0, d.x),
@@ -130,12 +235,23 @@ GUESSED = {
     "sex.astype(str)": lambda d: known(d.sex == "m", d.sex),
     "sex.str.contains('m')": lambda d: known(d.sex == "m", d.sex),
     "I(note == 'u')": lambda d: (d.note == "u").mask(d.note == "") * 1.0,
+    "above_mean(x)": lambda d: known(d.x > d.x.mean(), d.x),
+    "beats(x, x2 / 20 - 1)": lambda d: known(d.x > d.x2 / 20 - 1, d.x),
+    "is_male(sex)": lambda d: known(d.sex == "m", d.sex),
+    "cutter(x)": lambda d: known(d.x > 0, d.x),
+    "above_zero(x)": lambda d: known(d.x > 0, d.x),
+    "np.vectorize(above)(x, 0)": lambda d: known(d.x > 0, d.x),
+    "np.select([x < 0, x >= 0], [1, 2])": lambda d: known(d.x >= 0, d.x),
+    "np.column_stack([x > 0, x1 > 1]).sum(axis=1)": lambda d: known(d.x > 0, d.x) + (d.x1 > 1),
+    "pd.concat([x, z], axis=1).gt(0).sum(axis=1)": lambda d: known(d.x > 0, d.x, d.z) + (d.z > 0),
+    "pd.factorize(sex)[0]": lambda d: known(d.sex == "m", d.sex),
     "I(~unsure)": lambda d: known(d.died, d.unsure),
     "x1.mask(unsure, 9)": lambda d: d.x1.mask(d.died, 9).mask(d.unsure.isna()),
 }
 
 
 @ignore_warnings
+@pytest.mark.filterwarnings("ignore:All-NaN")
 @pytest.mark.parametrize("dtype", ["float64", "Float64", "object"])
 @pytest.mark.parametrize("term", [*FILLED, *GUESSED])
 def test_a_row_stays_if_the_term_fills_it_and_goes_if_it_guesses(df, term, dtype):
@@ -143,8 +259,29 @@ def test_a_row_stays_if_the_term_fills_it_and_goes_if_it_guesses(df, term, dtype
     expected = fit(df.assign(right=right), "y ~ C(g) + right")
     data = df.astype({"x": dtype})
     res = RankANCOVA.from_formula(f"y ~ g + {term}", data, group="g").fit()
+    assert "They were kept" not in "".join(res.anova_table.attrs["warnings"])
     assert res.z_scores.index.tolist() == expected.z_scores.index.tolist()
     assert res.vr == close(expected.vr)
+
+
+def graded(values):
+    return np.select([values < 0, values >= 0], [1, 2], 0)
+
+
+def half_filled(first, second):
+    return first.fillna(0) > second
+
+
+@pytest.mark.parametrize(("term", "source"), [("graded(x)", "x"), ("half_filled(z, w)", "z")])
+def test_where_one_call_cannot_tell_the_rows_stay_with_a_warning(df, term, source):
+    with pytest.warns(DataWarning, match="They were kept") as caught:
+        res = RankANCOVA.from_formula(f"y ~ g + {term}", df, group="g").fit()
+    assert res.n_dropped == 0
+    remedy = re.search(r"write (.*); if", str(caught[0].message))[1]
+    mended = RankANCOVA.from_formula(f"y ~ g + {remedy}", df, group="g").fit()
+    assert mended.z_scores.index.isin(df.index[df[source].isna()]).sum() == 0
+    stored = df.assign(stored=eval(term, globals(), dict(df)))
+    assert fit(stored, "y ~ g + stored", group="g").vr == close(res.vr)
 
 
 def test_worst_ranks_in_the_response_raise_no_warning(df):

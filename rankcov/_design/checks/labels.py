@@ -42,7 +42,7 @@ def twin_cautions(name: str, labels: Sequence[Any]) -> list[Caution]:
     alike: dict[object, list[Any]] = {}
     for label in labels:
         number = text.to_number(label)
-        alike.setdefault(_as_read(str(label)) if number is None else number, []).append(label)
+        alike.setdefault(as_read(str(label)) if number is None else number, []).append(label)
     twins = [label for family in alike.values() if len(family) > 1 for label in family]
     if not twins:
         return []
@@ -58,7 +58,8 @@ def twin_cautions(name: str, labels: Sequence[Any]) -> list[Caution]:
     ]
 
 
-def _as_read(label: str) -> object:
+def as_read(label: str) -> str:
+    """The label without what a reader overlooks: case, spaces and the like."""
     if not label.isascii():
         label = unicodedata.normalize("NFKC", text.without_invisibles(label))
     label = _JOINER.sub("", "".join(label.casefold().split()))
@@ -138,7 +139,7 @@ def factor_order_cautions(factor: Variable, *, is_within: bool) -> list[Caution]
     return [
         DataCaution(
             f"The levels of {factor.name!r} are sorted as text, so {quote(reversal[0])} comes "
-            f"before {quote(reversal[1])} in tables, pairs and contrasts. The tests do not depend "
-            f'on it. Write C({spelling(factor.name)}, levels="natural"), or give levels= a list.'
+            f"before {quote(reversal[1])} in tables, pairs, contrasts and trends. "
+            f'Write C({spelling(factor.name)}, levels="natural"), or give levels= a list.'
         )
     ]

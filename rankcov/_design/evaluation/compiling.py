@@ -4,6 +4,7 @@ import ast
 from collections.abc import Hashable
 from dataclasses import dataclass, replace
 from functools import lru_cache
+from types import CodeType
 
 from rankcov._design import r_syntax
 from rankcov._design.evaluation.operators import OperatorsAsCalls
@@ -26,7 +27,7 @@ class Factor:
     tree, names
         The expression, and the names that the expression needs.
     bar_sides
-        The two sides, if the whole factor is `left | right`, as R writes a random effect.
+        The sides that call nothing, if the whole factor is `left | right`, as in R's (1 | id).
     declared
         Whether C() was around it.
     options
@@ -42,16 +43,6 @@ class Factor:
     options: "Factor | None" = None
 
     @property
-    def calls_a_function(self) -> bool:
-        """Whether it calls anything but I(), Q() and operators."""
-        called = (node.func for node in ast.walk(self.tree) if isinstance(node, ast.Call))
-        return any(
-            not isinstance(function, ast.Name)
-            or (function.id.startswith(CALL) and function.id.removeprefix(CALL) not in ("I", "Q"))
-            for function in called
-        )
-
-    @property
     def mentions_bytes(self) -> bool:
         constants = (node.value for node in ast.walk(self.tree) if isinstance(node, ast.Constant))
         return ".decode(" in self.name or any(isinstance(value, bytes) for value in constants)
@@ -62,7 +53,20 @@ def compile_factor(source: str) -> Factor:
     """An outer C() is taken off, and kept as `declared` and `options`."""
     node = ast.parse(source.strip(), mode="eval").body
     _check_brackets(node, source.strip())
+    if not source.isascii():
+        _restore_spellings(node, source.strip())
     return _compile_tree(node)
+
+
+def _restore_spellings(tree: ast.expr, source: str) -> None:
+    """Python reads a name in its normal form, which may be another column's: Nº as No."""
+    nodes = list(ast.walk(tree))
+    names = [node for node in nodes if isinstance(node, ast.Name)]
+    bound = {node.arg for node in nodes if isinstance(node, ast.arg)}
+    bound |= {name.id for name in names if isinstance(name.ctx, ast.Store)}
+    for name in names:
+        if name.id not in bound:
+            name.id = ast.get_source_segment(source, name) or name.id
 
 
 def _check_brackets(tree: ast.expr, source: str) -> None:
@@ -92,27 +96,44 @@ def _compile_node(tree: ast.expr) -> Factor:
     name = ast.unparse(tree)
     bar_sides: tuple[str, ...] = ()
     if isinstance(tree, ast.BinOp) and isinstance(tree.op, ast.BitOr):
-        bar_sides = (ast.unparse(tree.left), ast.unparse(tree.right))
+        bar_sides = tuple(ast.unparse(side) for side in (tree.left, tree.right) if _is_plain(side))
     for node in ast.walk(tree):
         quoted = _quoted(node)
         if quoted is not None:
             name = name.replace(ast.unparse(node), str(quoted))
-    for node in ast.walk(tree):
-        if isinstance(node, ast.Call) and isinstance(node.func, ast.Name):
-            node.func.id = CALL + node.func.id
+    called = [node.func for node in ast.walk(tree) if isinstance(node, ast.Call)]
     tree = OperatorsAsCalls().visit(tree)
+    for function in called:
+        if isinstance(function, ast.Name):
+            function.id = CALL + function.id
     # Some faults, such as a bare `yield`, show only when a tree is compiled.
-    compile(ast.fix_missing_locations(ast.Expression(tree)), "<formula>", "eval")
+    to_code(tree)
     names = frozenset(node.id for node in ast.walk(tree) if isinstance(node, ast.Name))
     return Factor(name, column, tree=tree, names=names, bar_sides=bar_sides)
+
+
+def to_code(tree: ast.expr) -> CodeType:
+    return compile(ast.fix_missing_locations(ast.Expression(tree)), "<formula>", "eval")
+
+
+def _is_plain(tree: ast.expr) -> bool:
+    calls = (node for node in ast.walk(tree) if isinstance(node, ast.Call))
+    return all(_is_call_to(call, "Q") or _is_call_to(call, "C") for call in calls)
 
 
 def _is_call_to(node: ast.Call, name: str) -> bool:
     return isinstance(node.func, ast.Name) and node.func.id == name
 
 
-def _quoted(node: ast.AST) -> Hashable | None:
+def column_of(node: ast.AST) -> Hashable | None:
+    """The column that a node of a compiled tree may name: by itself, or in Q()."""
+    if isinstance(node, ast.Name):
+        return node.id
+    return _quoted(node, CALL + "Q")
+
+
+def _quoted(node: ast.AST, function: str = "Q") -> Hashable | None:
     """The name in Q("name"), or None for any other node."""
-    if isinstance(node, ast.Call) and _is_call_to(node, "Q") and len(node.args) == 1:
+    if isinstance(node, ast.Call) and _is_call_to(node, function) and len(node.args) == 1:
         return node.args[0].value if isinstance(node.args[0], ast.Constant) else None
     return None

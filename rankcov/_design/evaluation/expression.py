@@ -4,8 +4,9 @@ import builtins
 import keyword
 import re
 from collections import ChainMap
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
+from functools import cache, partial
 from typing import Any
 
 import numpy as np
@@ -15,15 +16,14 @@ import patsy.builtins
 from rankcov._design import r_syntax
 from rankcov._design.checks.missing_codes import input_code_cautions
 from rankcov._design.columns import Column, read_column
-from rankcov._design.evaluation import operators
+from rankcov._design.evaluation import inputs, operators
 from rankcov._design.evaluation.compiling import CALL, Factor, compile_factor
 from rankcov._design.evaluation.declaring import declare, read_options
-from rankcov._design.evaluation.inputs import for_arithmetic
-from rankcov._design.evaluation.tracing import trace
-from rankcov._design.frames import Frame, common_index, split_columns, to_series
-from rankcov._design.rounding import MAX_EXACT_INTEGER
-from rankcov._messages import Caution, DataCaution, count
-from rankcov._types import BoolArray
+from rankcov._design.evaluation.guessing import DOUBTFUL, GUESSED
+from rankcov._design.evaluation.tracing import Ran, Traced, trace
+from rankcov._design.frames import Frame, common_index, normal_form, split_columns, to_series
+from rankcov._messages import Caution, DataCaution, count, join
+from rankcov._types import BoolArray, IntArray
 from rankcov.exceptions import DataError
 
 # What a formula can use with no import.
@@ -31,9 +31,13 @@ _LIBRARY = {name: getattr(patsy.builtins, name) for name in patsy.builtins.__all
 _LIBRARY |= {"np": np, "pd": pd}
 _ASKS_FOR_GAPS = re.compile(r"\b(?:nan|NA|None)\b|(?<!np)\.(?:where|mask|shift|diff)\(")
 _WORD_OUTSIDE_QUOTES = re.compile(r"\"[^\"]*\"|'[^']*'|(?<![\w.])(\w+)")
-
-# Makes the Series that an expression sees, from one of its inputs as we and as pandas read it.
-Convert = Callable[[Column, Any], Any]
+# If an expression fails, it is tried with all its inputs in each of these forms.
+_FORMS = (
+    inputs.for_arithmetic,
+    inputs.as_it_came,
+    inputs.categories_as_numbers,
+    inputs.categories_as_text,
+)
 
 
 class Evaluator:
@@ -51,7 +55,7 @@ class Evaluator:
         if factor.bar_sides:
             self._check_bar(factor)
         if factor.column is None:
-            columns = [replace(column, expression=source) for column in self._compute(factor)]
+            columns = self._compute(factor, source)
         else:
             columns = _read(factor.name, self._look_up(factor.column))
         if not factor.declared:
@@ -60,7 +64,9 @@ class Evaluator:
             raise DataError(f"C({factor.name}) has {len(columns)} columns. Give C() a single one.")
         if factor.options is None:
             return [declare(columns[0], reference=None, levels=None)]
-        (reference, levels), _ = self._run(factor.options, self._look_up, on_rows=False)
+        variables, names = self._variables(factor.options)
+        scope = variables | {name: self._look_up(name) for name in names}
+        reference, levels = self._run(factor.options, scope, history={}).value
         return [declare(columns[0], reference=reference, levels=levels)]
 
     def _compile(self, source: str) -> Factor:
@@ -94,32 +100,35 @@ class Evaluator:
         column = self.frame.find(name)
         if column is not None:
             return self.frame[column]
-        if isinstance(name, str) and pd.api.types.is_list_like(self.caller.get(name)):
-            return self.frame.rows_of(self.caller[name])
+        own = self.caller.get(normal_form(name)) if isinstance(name, str) else None
+        if pd.api.types.is_list_like(own):
+            return self.frame.rows_of(own)
         raise self.frame.not_found(name, self.formula)
 
-    def _run(
-        self, factor: Factor, fetch: Callable[[Hashable], Any], *, on_rows: bool = True
-    ) -> tuple[Any, BoolArray | None]:
-        """The factor's value and its guessed rows. `fetch` supplies each column that it names."""
-        ours = {"Q": fetch, "C": read_options, "I": lambda value: value}
+    def _variables(self, factor: Factor) -> tuple[dict[str, Any], list[str]]:
+        """What the factor's names stand for outside the data, and the names that are columns."""
         outside = ChainMap[str, Any](self.caller, _LIBRARY, vars(builtins))  # type: ignore[arg-type]
-        scope: dict[str, Any] = dict(operators.FUNCTIONS)
-        for name in factor.names - scope.keys():
+        variables: dict[str, Any] = dict(operators.FUNCTIONS)
+        columns = []
+        for name in sorted(factor.names - variables.keys()):
+            stored = normal_form(name.removeprefix(CALL))
             if name.startswith(CALL):
-                bare = name.removeprefix(CALL)
-                matches = [place.get(bare) for place in (ours, *outside.maps)]
+                ours = {"Q": self._look_up, "C": read_options, "I": _identity}
+                matches = [place.get(stored) for place in (ours, *outside.maps)]
                 functions = list(filter(callable, matches))
                 if not functions:
-                    raise self._undefined_function(bare)
-                scope[name] = functions[0]
-            elif self.frame.find(name) is not None or self.frame.is_on_index(self.caller.get(name)):
-                scope[name] = fetch(name)
-            elif name in outside:
-                scope[name] = self.frame.rows_of(outside[name]) if on_rows else outside[name]
+                    raise self._undefined_function(stored)
+                variables[name] = functions[0]
+            elif self.frame.find(name) is not None or self.frame.is_on_index(outside.get(stored)):
+                columns.append(name)
+            elif stored in outside:
+                variables[name] = outside[stored]
+        return variables, columns
+
+    def _run(self, factor: Factor, scope: dict[str, Any], history: dict[str, Ran]) -> Traced:
         try:
             with np.errstate(all="ignore"):
-                return trace(factor.tree, scope)
+                return trace(factor.tree, scope, history)
         except DataError:
             raise
         except Exception as error:
@@ -143,42 +152,49 @@ class Evaluator:
         )
         return DataError(f"The formula calls {name}(), which is not defined. {hint}")
 
-    def _compute(self, factor: Factor) -> list[Column]:
+    def _compute(self, factor: Factor, text: str) -> list[Column]:
         """Evaluate an expression, with its inputs in the first form that works."""
-        inputs: dict[Hashable, Column] = {}  # Fills up as the expression asks for its columns.
+        variables, names = self._variables(factor)
+        stated = cache(partial(inputs.stated_forms, factor.tree, variables))
+        variables = {name: self.frame.rows_of(value) for name, value in variables.items()}
+        sources: dict[Hashable, Column] = {}  # Fills up as the expression asks for its columns.
+        history: dict[str, Ran] = {}
 
-        def attempt(convert: Convert) -> list[Column]:
+        def attempt(convert: inputs.Convert | None) -> Traced:
             def fetch(name: Hashable) -> Any:
                 values = self._look_up(name)
-                if name not in inputs:
-                    inputs[name] = read_column(str(name), values)
-                return convert(inputs[name], to_series(values, str(name)))
+                if name not in sources:
+                    sources[name] = read_column(str(name), values)
+                series = to_series(values, str(name)).rename(str(name))
+                is_plain = series.dtype in (np.float64, np.int64)  # Every form leaves these alone.
+                form = convert or (None if is_plain else stated().get(name))
+                return (form or inputs.for_arithmetic)(sources[name], series)
 
-            value, guessed = self._run(factor, fetch)
-            columns = _read(factor.name, value)
-            if guessed is None:
-                return columns
-            return [replace(column, missing=column.missing | guessed) for column in columns]
+            scope = variables | {name: fetch(name) for name in names} | {CALL + "Q": fetch}
+            return self._run(factor, scope, history)
 
-        forms: list[Convert] = [for_arithmetic, _as_it_came, _categories_as_numbers]
         errors = []
-        for convert in [_as_it_came] if factor.mentions_bytes else forms:
+        for convert in [inputs.as_it_came] if factor.mentions_bytes else [None, *_FORMS]:
             try:
-                columns = attempt(convert)
+                traced = attempt(convert)
+                columns = _read(factor.name, traced.value)
             except DataError as error:
                 errors.append(error)
                 continue
-            if factor.calls_a_function and any(map(_could_wrap, inputs.values())):
-                columns = _without_wrapping(columns, attempt)
-            return [self._inherit(column, list(inputs.values())) for column in columns]
+            self.cautions += traced.cautions
+            used = list(sources.values())
+            columns = [replace(column, expression=text) for column in columns]
+            return [self._inherit(column, traced.doubt, used) for column in columns]
         # Spoilt numbers in an input explain more than the error that they led to.
-        for source in inputs.values():
+        for source in sources.values():
             if source.problem:
                 raise DataError(source.problem) from errors[0].__cause__
         raise errors[0]
 
-    def _inherit(self, column: Column, sources: list[Column]) -> Column:
-        """Give a computed column the index and the problems of its inputs, and warn of theirs."""
+    def _inherit(self, column: Column, doubt: IntArray | int, sources: list[Column]) -> Column:
+        """Give a computed column the gaps, index and problems of its inputs, and warn of theirs."""
+        column = replace(column, missing=column.missing | (doubt == GUESSED))
+        self.cautions += _doubt_cautions(column, (doubt == DOUBTFUL) & ~column.missing, sources)
         if not sources:
             return column
         labelled = any(source.index is not None for source in sources)
@@ -195,6 +211,26 @@ class Evaluator:
             if problems:
                 column = replace(column, problem=problems[0])  # `x + z` has joined texts.
         return replace(column, index=index if labelled else None)
+
+
+def _identity(value: Any) -> Any:
+    return value
+
+
+def _doubt_cautions(column: Column, rows: BoolArray, sources: list[Column]) -> list[Caution]:
+    if not rows.any():
+        return []
+    lacking = [source for source in sources if (source.missing & rows).any()]
+    gaps = " | ".join(f"{source.written}.isna()" for source in lacking)
+    remedy = f"write np.where({gaps}, None, {column.expression})" if gaps else "use subset="
+    return [
+        DataCaution(
+            f"{column.name!r} gives a value to {count(int(rows.sum()), 'row')} with no "
+            f"{join([repr(source.name) for source in lacking] or ['input'], last='or')}, perhaps "
+            "by comparing the missing value as if it were known. They were kept. To drop them, "
+            f"{remedy}; if their values are meant, store the term as a column."
+        )
+    ]
 
 
 def lost_rows(name: str, lost: BoolArray) -> list[Caution]:
@@ -216,43 +252,3 @@ def _read(name: str, values: Any) -> list[Column]:
         return [read_column(name, values)]
     parts = split_columns(values, name)
     return [read_column(f"{name}[{k}]", part) for k, (_, part) in enumerate(parts)]
-
-
-def _as_it_came(column: Column, series: Any) -> Any:
-    """As `code.str[0]` needs of text that is all digits."""
-    return series.mask(column.missing) if (column.missing & series.notna()).any() else series.copy()
-
-
-def _categories_as_numbers(column: Column, series: Any) -> Any:
-    """As `y - base` needs of the Categoricals that pandas makes of SPSS's numbers."""
-    return for_arithmetic(column.as_numbers() or column, series)
-
-
-def _could_wrap(column: Column) -> bool:
-    """Whether it holds integers, and floats can stand in for them exactly."""
-    if column.kind != "number" or column.values.dtype.kind not in "iu" or column.missing.any():
-        return False
-    lowest, highest = int(column.values.min(initial=0)), int(column.values.max(initial=0))
-    return max(-lowest, highest) <= MAX_EXACT_INTEGER
-
-
-def _without_wrapping(
-    columns: list[Column], attempt: Callable[[Convert], list[Column]]
-) -> list[Column]:
-    """Inside a function, as in np.power(a, 4), integers may have wrapped. Floats show it."""
-
-    def as_floats(column: Column, series: Any) -> Any:
-        converted = for_arithmetic(column, series)
-        return converted.astype(float) if _could_wrap(column) else converted
-
-    if not all(column.kind == "number" and column.values.dtype != object for column in columns):
-        return columns
-    try:
-        rough = attempt(as_floats)
-    except DataError:  # The function needs integers.
-        return columns
-    for exact, other in zip(columns, rough, strict=False):
-        comparable = other.kind == "number" and other.values.shape == exact.values.shape
-        if comparable and not np.allclose(exact.values, other.values, atol=0, equal_nan=True):
-            return rough
-    return columns

@@ -6,16 +6,19 @@ Left to numpy, True + True is True, large integers wrap around, and R's | and ^ 
 import ast
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from rankcov._design import r_syntax
+from rankcov._design import r_syntax, text
 from rankcov._design.rounding import INT64_LIMIT
 from rankcov.exceptions import DataError
 
-_PREFIX = "_operator_"
+PREFIX = "_operator_"
+# The functions and methods under which integers can outgrow 64 bits.
+_GROWING = {"power", "pow", "square", "multiply", "mul", "prod", "cumprod"}
 
 
 class OperatorsAsCalls(ast.NodeTransformer):
@@ -34,10 +37,22 @@ class OperatorsAsCalls(ast.NodeTransformer):
 
     def visit_BinOp(self, node: ast.BinOp) -> ast.expr:
         self.generic_visit(node)
-        name = _PREFIX + type(node.op).__name__
+        name = PREFIX + type(node.op).__name__
         if name not in FUNCTIONS:
             return node
         return ast.Call(ast.Name(name, ast.Load()), [node.left, node.right], [])
+
+    def visit_UnaryOp(self, node: ast.UnaryOp) -> ast.expr:
+        self.generic_visit(node)
+        if not isinstance(node.op, ast.USub) or isinstance(node.operand, ast.Constant):
+            return node
+        return ast.Call(ast.Name(f"{PREFIX}USub", ast.Load()), [node.operand], [])
+
+    def visit_Call(self, node: ast.Call) -> ast.expr:
+        self.generic_visit(node)
+        if getattr(node.func, "attr", getattr(node.func, "id", None)) in _GROWING:
+            node.func = ast.Call(ast.Name(f"{PREFIX}guard", ast.Load()), [node.func], [])
+        return node
 
 
 def _kind(value: Any) -> str:
@@ -77,6 +92,35 @@ def _arithmetic(function: Callable[[Any, Any], Any]) -> Callable[[Any, Any], Any
     return apply
 
 
+def _without_wrapping(function: Any) -> Any:
+    """np.power(a, 4) and a.pow(4) give floats where integers would wrap around."""
+    owner = getattr(function, "__self__", None)
+    if isinstance(owner, pd.Series | np.ndarray):
+        return partial(_unwrapped, getattr(type(owner), function.__name__), owner)
+    is_numpys = function is getattr(np, getattr(function, "__name__", ""), None)
+    return partial(_unwrapped, function) if is_numpys else function
+
+
+def _unwrapped(function: Callable[..., Any], *arguments: Any, **options: Any) -> Any:
+    exact = function(*arguments, **options)
+    if _kind(exact) not in "iu":
+        return exact
+    rough = function(np.multiply(arguments[0], 1.0), *arguments[1:], **options)
+    return rough if np.any(np.abs(rough) >= INT64_LIMIT) else exact
+
+
+def _negative(value: Any) -> Any:
+    """Of an ordered Categorical, the same labels in the opposite order."""
+    dtype = getattr(value, "dtype", None)
+    if not isinstance(dtype, pd.CategoricalDtype) or not dtype.ordered:
+        return -value
+    levels = dtype.categories
+    numbers: list[Any] = [text.to_number(level) for level in levels]
+    if None not in numbers and numbers == sorted(numbers):
+        return -pd.Series(value).map(dict(zip(levels, numbers, strict=True))).astype(float)
+    return pd.Series(value).cat.reorder_categories(levels[::-1])
+
+
 def _is_logical(value: Any) -> bool:
     """Whether it holds only True and False, or 0 and 1, or has no bits at all, like a set."""
     if _kind(value) == "b" or isinstance(value, set | frozenset | dict):
@@ -100,11 +144,13 @@ BAR_MESSAGE = (
 )
 _CARET_MESSAGE = f'In a formula ^ means "exclusive or", not a power. {r_syntax.POWERS}'
 
-FUNCTIONS = {
-    f"{_PREFIX}Add": _arithmetic(operator.add),
-    f"{_PREFIX}Sub": _arithmetic(operator.sub),
-    f"{_PREFIX}Mult": _arithmetic(operator.mul),
-    f"{_PREFIX}Pow": _arithmetic(operator.pow),
-    f"{_PREFIX}BitOr": _logical(operator.or_, BAR_MESSAGE),
-    f"{_PREFIX}BitXor": _logical(operator.xor, _CARET_MESSAGE),
+FUNCTIONS: dict[str, Callable[..., Any]] = {
+    f"{PREFIX}guard": _without_wrapping,
+    f"{PREFIX}USub": _negative,
+    f"{PREFIX}Add": _arithmetic(operator.add),
+    f"{PREFIX}Sub": _arithmetic(operator.sub),
+    f"{PREFIX}Mult": _arithmetic(operator.mul),
+    f"{PREFIX}Pow": _arithmetic(operator.pow),
+    f"{PREFIX}BitOr": _logical(operator.or_, BAR_MESSAGE),
+    f"{PREFIX}BitXor": _logical(operator.xor, _CARET_MESSAGE),
 }

@@ -1,194 +1,243 @@
-"""Running an expression one step at a time, to follow what becomes of missing values."""
+"""Running an expression one step at a time, to follow what becomes of missing values.
+
+Each step runs once, on the real data. It is tried again only if it fails or gives nothing but NaN.
+"""
 
 import ast
 import contextlib
 import copy
-from collections.abc import Mapping
-from functools import partial
-from types import CodeType
-from typing import Any
+from collections.abc import Callable, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from rankcov._design.evaluation.probing import GAP_FUNCTIONS, Probe, Rerun, gaps_in
-from rankcov._types import BoolArray
+from rankcov._design.checks.compared_values import compared_value_cautions
+from rankcov._design.evaluation import steps
+from rankcov._design.evaluation.compiling import CALL, to_code
+from rankcov._design.evaluation.guessing import FINDERS, GUESSED, KNOWN, Operand, judge
+from rankcov._design.evaluation.inspecting import Mentions
+from rankcov._messages import Caution
+from rankcov._types import BoolArray, IntArray
 from rankcov.exceptions import DataError
 
 # These run as a whole, since their parts have variables of their own or may never be reached.
 _WHOLE = (ast.ListComp, ast.GeneratorExp, ast.SetComp, ast.DictComp, ast.IfExp, ast.BoolOp)
 _STEPS = (ast.Call, ast.BinOp, ast.UnaryOp, ast.Compare, ast.Attribute, ast.Subscript)
-# None of these can hold a plan for missing values.
-_NEVER_FILLS = (ast.Compare, ast.Attribute, ast.Subscript)
-# An argument by which pandas and numpy let a caller say what a missing value stands for.
-_FILLING_OPTIONS = {"na", "nan", "na_value", "na_option", "fill_value"}
+_MATCHES = ("Eq", "NotEq", "eq", "ne", "isin")
 
 
-def trace(expression: ast.expr, scope: Mapping[str, Any]) -> tuple[Any, BoolArray | None]:
-    """The expression's value, and the rows where that is a guess at a missing input, if any."""
-    tracer = _Tracer(scope)
+class Traced(NamedTuple):
+    """An expression's value, how sure that is in each row, and warnings on its comparisons."""
+
+    value: Any
+    doubt: IntArray | int
+    cautions: list[Caution]
+
+
+class Ran(NamedTuple):
+    """A step's inputs, and its value or error. Another try of the expression need not repeat it."""
+
+    inputs: dict[str, Any]
+    value: Any
+    error: Exception | None
+
+
+def trace(expression: ast.expr, scope: Mapping[str, Any], history: dict[str, Ran]) -> Traced:
+    """`history` starts empty, and is handed to each further try of the same expression."""
+    tracer = _Tracer(scope, history)
     reduced = tracer.visit(copy.deepcopy(expression))
     name = reduced.id if isinstance(reduced, ast.Name) else tracer.run(reduced)
-    return eval(name, tracer.scope), tracer.guessed.get(name)
+    return Traced(eval(name, tracer.scope), tracer.doubts.get(name, KNOWN), tracer.cautions)
 
 
 class _Tracer(ast.NodeTransformer):
     """Replaces each step by a name for its value, from the inside out."""
 
-    def __init__(self, scope: Mapping[str, Any]) -> None:
+    def __init__(self, scope: Mapping[str, Any], history: dict[str, Ran]) -> None:
         self.scope = dict(scope)
-        self.guessed: dict[str, BoolArray] = {}
+        self.history = history
+        self.doubts: dict[str, IntArray] = {}
+        self.cautions: list[Caution] = []
+        # What is neither a column nor a number, such as x.groupby(id), is judged as a part of the
+        # step that uses it.
+        self.unfinished: dict[str, ast.expr] = {}
+        self.n_steps = 0
 
     def visit(self, node: ast.AST) -> Any:
         if isinstance(node, ast.Lambda):
             return node
-        if not isinstance(node, _WHOLE):
+        if isinstance(node, ast.Call) and isinstance(node.func, ast.Attribute):
+            # A method stays with its call.
+            node.func.value = self.visit(node.func.value)
+            node.args = [self.visit(argument) for argument in node.args]
+            node.keywords = [self.visit(keyword) for keyword in node.keywords]
+        elif not isinstance(node, _WHOLE):
             self.generic_visit(node)
-        if not isinstance(node, _WHOLE + _STEPS):
-            return node
-        name = self.run(node)
-        # Anything else, such as x.str or x.groupby(id), becomes part of the step that uses it.
-        value = self.scope[name]
-        if _is_vector(value) or pd.api.types.is_scalar(value) or name in self.guessed:
-            return ast.Name(name, ast.Load())
-        return node
+        return ast.Name(self.run(node), ast.Load()) if isinstance(node, _WHOLE + _STEPS) else node
 
     def run(self, node: ast.expr) -> str:
         """Evaluate one step, and return the name under which its value is kept."""
-        code = compile(ast.fix_missing_locations(ast.Expression(node)), "<formula>", "eval")
-        names = {part.id for part in ast.walk(node) if isinstance(part, ast.Name)}
+        self.n_steps += 1
+        name = f"_step_{self.n_steps}"
         self._uncover_guesses(node)
+        whole = _Expander(self.unfinished).visit(copy.deepcopy(node)) if self.unfinished else node
+        inputs = {key: self.scope[key] for key in _names(whole) if key in self.scope}
         operands = {
-            name: self.scope[name]
-            for name in sorted(names)
-            if _is_column(self.scope.get(name)) or name in self.guessed
+            key: Operand(value, self.doubts.get(key, KNOWN))
+            for key, value in inputs.items()
+            if _is_vector(value) and (key in self.doubts or not isinstance(value, list))
         }
-        gaps = {name: gaps_in(operand) for name, operand in operands.items()}
-        value, rerun = _despite_gaps(lambda new: eval(code, {**self.scope, **new}), operands, gaps)
-        name = f"_step_{len(self.scope)}"
+        value = self._once(name, inputs, lambda: self._despite_gaps(node, whole, operands))
         self.scope[name] = value
+        if not _is_vector(value) and not pd.api.types.is_scalar(value):
+            self.unfinished[name] = whole
         if _has_rows(value):
-            aligned = {key: item for key, item in operands.items() if len(item) == len(value)}
-            guessed = self._guessed_rows(node, rerun, value, aligned, gaps)
-            if guessed.any():
-                self.guessed[name] = guessed
+            aligned = [operand for operand in operands.values() if len(operand.value) == len(value)]
+            step = steps.recognise(node, self._evaluate) if _is_vector(value) else None
+            if step and step.name in _MATCHES and len(step.arguments) == 2:
+                self.cautions += compared_value_cautions(*map(self._evaluate, step.arguments))
+            if (doubt := self._doubt(whole, step, Operand(value), aligned)) is not None:
+                self.doubts[name] = doubt
         return name
+
+    def _evaluate(self, node: ast.expr) -> Any:
+        return eval(to_code(node), self.scope)
+
+    def _once(self, name: str, inputs: dict[str, Any], run: Callable[[], Any]) -> Any:
+        """Q() hands over a column in the form of this try, so it is never remembered."""
+        earlier = self.history.get(name)
+        if earlier is None or CALL + "Q" in inputs or not _are_same(earlier.inputs, inputs):
+            try:
+                self.history[name] = Ran(inputs, run(), None)
+            except Exception as error:
+                self.history[name] = Ran(inputs, None, error)
+        _, value, failure = self.history[name]
+        if failure is not None:
+            raise failure
+        return value
+
+    def _despite_gaps(self, node: ast.expr, whole: ast.expr, operands: dict[str, Operand]) -> Any:
+        """If missing values stop the step or spoil all of it, it runs without their rows.
+
+        One NaN spoils the mean in center(x), and np.where refuses a condition that is unknown.
+        """
+        try:
+            value = self._evaluate(node)
+        except DataError:
+            raise
+        except Exception:
+            for present in _complete_rows(operands):
+                with contextlib.suppress(Exception):
+                    return self._on_rows(whole, operands, present)
+            raise
+        choices = _complete_rows(operands)
+        return (
+            self._on_rows(whole, operands, choices[-1]) if choices and _is_spoilt(value) else value
+        )
+
+    def _on_rows(self, node: ast.expr, operands: dict[str, Operand], present: BoolArray) -> Any:
+        columns = {k: each.value for k, each in operands.items() if len(each.value) == len(present)}
+        parts = {
+            key: (np.asarray(column) if isinstance(column, list) else column)[present]
+            for key, column in columns.items()
+        }
+        value = eval(to_code(node), self.scope | parts)
+        indexes = [column.index for column in columns.values() if isinstance(column, pd.Series)]
+        return _with_gaps(value, present, indexes[0] if indexes else None)
 
     def _uncover_guesses(self, node: ast.expr) -> None:
         """In (y < 10).fillna(False), the user means the rows where y is missing."""
         method = getattr(node, "func", None)
-        if not isinstance(method, ast.Attribute) or method.attr not in GAP_FUNCTIONS:
+        if not isinstance(method, ast.Attribute) or method.attr not in FINDERS:
             return
         name = getattr(method.value, "id", "")
-        if name in self.guessed and isinstance(self.scope[name], pd.Series):
-            self.scope[name] = self.scope[name].convert_dtypes().mask(self.guessed.pop(name))
+        if name in self.doubts and isinstance(self.scope[name], pd.Series):
+            guessed = self.doubts[name] == GUESSED
+            self.scope[name] = self.scope[name].convert_dtypes().mask(guessed)
 
-    def _names_used(self, node: ast.expr) -> set[str]:
-        names = set()
-        codes: list[Any] = []
-        for part in ast.walk(node):
-            if isinstance(part, ast.Attribute):
-                names.add(part.attr)
-            elif isinstance(part, ast.Name):
-                codes.append(getattr(self.scope.get(part.id), "__code__", None))
-        for code in codes:  # The list grows by the functions defined inside each.
-            if isinstance(code, CodeType):
-                names.update(code.co_names)
-                codes += code.co_consts
-        return names
+    def _doubt(
+        self, whole: ast.expr, step: steps.Step | None, result: Operand, operands: list[Operand]
+    ) -> IntArray | None:
+        """How sure the result is in each row, or None if it is known wherever it has a value."""
+        if not any(operand.doubt.any() for operand in operands):
+            return None
+        doubt: IntArray = np.max([operand.doubt for operand in operands], axis=0) * ~result.gaps
+        rows = np.flatnonzero(doubt)
+        if not len(rows):
+            return None
+        if isinstance(whole, ast.Compare):
+            finds_gaps = ast.dump(whole.left) == ast.dump(whole.comparators[0])  # As in x != x.
+            return None if finds_gaps else doubt
 
-    def _guessed_rows(
-        self,
-        node: ast.expr,
-        rerun: Rerun,
-        value: Any,
-        operands: Mapping[str, Any],
-        gaps: Mapping[str, BoolArray],
-    ) -> BoolArray:
-        guessed = np.zeros(len(value), dtype=bool)
-        unknown = {name: gaps[name] | self.guessed.get(name, False) for name in operands}
-        if not any(rows.any() for rows in unknown.values()):
-            return guessed
-        has_value = ~gaps_in(value)
-        if isinstance(node, _NEVER_FILLS) or not all(map(_is_vector, operands.values())):
-            return np.asarray(has_value & np.any(list(unknown.values()), axis=0))
-        probe = Probe(rerun, value, operands, unknown, names_used=self._names_used(node))
-        options = {keyword.arg for keyword in getattr(node, "keywords", [])}
-        for name in operands:
-            inherited = has_value & unknown[name] & ~gaps[name]
-            if inherited.any():
-                guessed |= probe.depends_on(name, inherited)
-            filled = has_value & gaps[name]
-            if filled.any() and not options & _FILLING_OPTIONS:
-                guessed |= probe.guesses(name, filled)
-        return guessed
+        def operand(argument: ast.expr) -> Operand:
+            inherited = self.doubts.get(getattr(argument, "id", ""), KNOWN)
+            return Operand(self._evaluate(argument), inherited)
+
+        is_plain = step and not any(self.unfinished.keys() & _names(a) for a in step.arguments)
+        followed = steps.follow(step, operand, rows) if step and is_plain else None
+        if followed is not None:
+            doubt[rows] = followed
+        elif not (step and is_plain and step.kind == "operator"):
+            doubt = judge(result, operands, Mentions(to_code(whole), self.scope))
+        return doubt if doubt.any() else None
 
 
-def _is_column(value: Any) -> bool:
-    return isinstance(value, pd.Series | pd.Categorical | pd.Index | np.ndarray) and (
-        value.ndim == 1 and len(value) > 0
-    )
+class _Expander(ast.NodeTransformer):
+    """Puts the unfinished steps back in place of their names."""
+
+    def __init__(self, unfinished: Mapping[str, ast.expr]) -> None:
+        self.unfinished = unfinished
+
+    def visit_Name(self, node: ast.Name) -> ast.expr:
+        return self.unfinished.get(node.id, node)
+
+
+def _names(node: ast.expr) -> list[str]:
+    return sorted({part.id for part in ast.walk(node) if isinstance(part, ast.Name)})
 
 
 def _is_vector(value: Any) -> bool:
     if isinstance(value, list):
         return bool(value) and pd.api.types.is_scalar(value[0])
-    return _is_column(value)
+    is_array = isinstance(value, pd.Series | pd.Categorical | pd.Index | np.ndarray)
+    return is_array and value.ndim == 1 and len(value) > 0
 
 
 def _has_rows(value: Any) -> bool:
-    return _is_vector(value) or (isinstance(value, np.ndarray | pd.DataFrame) and value.ndim == 2)
+    is_matrix = isinstance(value, np.ndarray | pd.DataFrame) and value.ndim == 2 and value.size > 0
+    return _is_vector(value) or is_matrix
 
 
-def _despite_gaps(
-    rerun: Rerun, operands: Mapping[str, Any], gaps: Mapping[str, BoolArray]
-) -> tuple[Any, Rerun]:
-    """The step's value, and the way to run it that gave that value.
+def _are_same(first: Mapping[str, Any], second: Mapping[str, Any]) -> bool:
+    def is_same(one: Any, other: Any) -> bool:
+        if one is other:
+            return True
+        return _is_vector(one) and _is_vector(other) and pd.Series(one).equals(pd.Series(other))
 
-    If missing values stop the step or spoil all of it, it runs without their rows. One NaN spoils
-    the mean in center(x), and np.where refuses a condition that is unknown.
-    """
-    choices = [
-        partial(_on_complete_rows, rerun, operands, present)
-        for present in _complete_rows(operands, gaps)
-    ]
-    try:
-        value = rerun({})
-    except DataError:
-        raise
-    except Exception:
-        for on_some_rows in choices:
-            with contextlib.suppress(Exception):
-                return on_some_rows({}), on_some_rows
-        raise
-    if choices and _is_spoilt(value):
-        return choices[-1]({}), choices[-1]
-    return value, rerun
+    return first.keys() == second.keys() and all(is_same(first[k], second[k]) for k in first)
 
 
 def _is_spoilt(value: Any) -> bool:
     if _has_rows(value):
-        return bool(gaps_in(value).all())
+        return bool(Operand(value).gaps.all())
     return isinstance(value, float) and np.isnan(value)
 
 
-def _complete_rows(operands: Mapping[str, Any], gaps: Mapping[str, BoolArray]) -> list[BoolArray]:
+def _complete_rows(operands: Mapping[str, Operand]) -> list[BoolArray]:
     """Rows to try: first without the gaps that are not NaN, which most functions take, then any."""
-    longest = max(map(len, gaps.values()), default=0)
-    names = [name for name, rows in gaps.items() if len(rows) == longest and rows.any()]
-    not_floats = [name for name in names if str(getattr(operands[name], "dtype", "")) != "float64"]
-    choices = [
-        ~np.any([gaps[name] for name in chosen], axis=0) for chosen in (not_floats, names) if chosen
+    longest = max((len(operand.value) for operand in operands.values()), default=0)
+    with_gaps = [
+        each for each in operands.values() if len(each.value) == longest and each.gaps.any()
     ]
+    not_floats = [each for each in with_gaps if str(getattr(each.value, "dtype", "")) != "float64"]
+    sets = [not_floats, with_gaps] if len(not_floats) < len(with_gaps) else [with_gaps]
+    choices = [~np.any([each.gaps for each in chosen], axis=0) for chosen in sets if chosen]
     return [present for present in choices if present.any()]
 
 
-def _on_complete_rows(
-    rerun: Rerun, operands: Mapping[str, Any], present: BoolArray, replaced: Mapping[str, Any]
-) -> Any:
-    operands = {**operands, **replaced}
-    aligned = {name: item for name, item in operands.items() if len(item) == len(present)}
-    value = rerun({name: operand[present] for name, operand in aligned.items()})
+def _with_gaps(value: Any, present: BoolArray, index: "pd.Index[Any] | None") -> Any:
+    """A value that was computed on some rows, with the others put back as gaps."""
     if not hasattr(value, "__len__") or isinstance(value, str) or len(value) != present.sum():
         return value  # A summary, such as a mean.
     if getattr(value, "ndim", 1) == 2:
@@ -199,6 +248,4 @@ def _on_complete_rows(
     if computed.dtype.kind in "biu":
         computed = computed.convert_dtypes()  # Nullable, so that they stay what they are.
     positions = np.where(present, np.cumsum(present) - 1, -1)
-    indexes = [operand.index for operand in aligned.values() if isinstance(operand, pd.Series)]
-    values = computed.array.take(positions, allow_fill=True)
-    return pd.Series(values, index=indexes[0] if indexes else None)
+    return pd.Series(computed.array.take(positions, allow_fill=True), index=index)

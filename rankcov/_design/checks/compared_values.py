@@ -1,0 +1,59 @@
+"""Values that a formula compares a column with, and that the column spells otherwise."""
+
+from typing import Any
+
+import pandas as pd
+
+from rankcov._design import text
+from rankcov._design.checks.labels import as_read
+from rankcov._design.checks.missing_codes import CODES
+from rankcov._messages import MAX_CHOICES, Caution, DataCaution, quote, some
+
+
+def compared_value_cautions(left: Any, right: Any) -> list[Caution]:
+    """For ==, != and isin, where one side is a column and the other one or a few values."""
+    column, wanted = (left, right) if isinstance(left, pd.Series) else (right, left)
+    wanted = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
+    if not isinstance(column, pd.Series) or column.dtype.kind in "mM":
+        return []
+    # A blank, a code such as 999 or the name of a missing value is looked for in case it is there.
+    wanted = [
+        value
+        for value in wanted
+        if pd.api.types.is_scalar(value) and pd.notna(text.clean(value)) and not _is_code(value)
+    ]
+    if not 0 < len(wanted) <= MAX_CHOICES:
+        return []
+    are_numbers = column.dtype.kind in "iufb" and not any(isinstance(v, str) for v in wanted)
+    if are_numbers and any((column == value).any() for value in wanted):
+        return []
+    found = column.dropna().unique().tolist()
+    if not found or (are_numbers and len(found) > MAX_CHOICES):
+        return []  # A measurement may well never take some value.
+
+    name = "A column of the formula" if column.name is None else repr(str(column.name))
+    spellings = {as_read(str(value)): value for value in wanted if isinstance(value, str)}
+    twins = [v for v in found if isinstance(v, str) and v not in wanted and as_read(v) in spellings]
+    if twins:
+        missed = spellings[as_read(twins[0])]
+        family = [v for v in found if v in twins or v in wanted]
+        return [
+            DataCaution(
+                f"{name} is compared with {quote(missed)}, which does not match {some(twins)}. If "
+                f"they mean the same, compare with the data's spelling, as in .isin({family!r})."
+            )
+        ]
+    # A Categorical declares its levels, so an unused one is no slip.
+    declared = column.cat.categories if isinstance(column.dtype, pd.CategoricalDtype) else found
+    if any(value in list(declared) for value in wanted):
+        return []
+    return [
+        DataCaution(
+            f"{name} is compared with {some(wanted)}, which no row has. Its values are "
+            f"{some(sorted(found, key=str), MAX_CHOICES)}; compare it with one of those."
+        )
+    ]
+
+
+def _is_code(value: Any) -> bool:
+    return text.to_number(value) in CODES or str(value).casefold() in ("nan", "inf", "-inf")
