@@ -9,6 +9,7 @@ import pandas as pd
 
 from rankcov._ancova.scores import score_design
 from rankcov._ancova.survival import censoring_cautions
+from rankcov._core.balance import Balance
 from rankcov._core.multiplicity import adjust_pvalues, check_adjustment
 from rankcov._core.partition import Partition
 from rankcov._core.progress import progress_bar
@@ -17,6 +18,7 @@ from rankcov._core.score_test import Layout, ScoreTest, score_test
 from rankcov._design.design import Design, Variable, combine
 from rankcov._estimates import scoring
 from rankcov._estimates.all_rows import evidence_of_means
+from rankcov._estimates.blocks import Blocks, block_cautions, find_blocks, find_pair_blocks
 from rankcov._estimates.cautions import exact_fit, imbalance, redundancy
 from rankcov._estimates.effects import Wanted
 from rankcov._estimates.evidence import Evidence, Request
@@ -92,6 +94,9 @@ class AncovaFit(ScoreFit):
     def rsquared(self) -> float:
         return 1 - 1 / self.efficiency
 
+    def find_blocks(self) -> Blocks | None:
+        return _find_blocks(self.design, self.layout, self.balance, self.slope_kind)
+
     def covariates(self) -> scoring.Covariates:
         return scoring.Covariates.of(self.design.covariates, self.scores[1:], self.layout.strata)
 
@@ -122,13 +127,24 @@ class AncovaFit(ScoreFit):
                 asks_probability=self.rule_names[0] in _COUNT_WINS,
                 is_printed=n_groups == 2,
             )
+            if request.equal_var:
+                warn(*self._own_row_cautions(rows))
             return [evidence_of_own_rows(rows, request, rule)]
+        warn(*block_cautions(self.design, self.find_blocks()))
         together = self._ranked_together()
         effects, covariance = together.group_effects()
         means = evidence_of_means(
             pairs, self.cells.sizes, effects, covariance, together.df_denom, together.linked_sets()
         )
         return [with_estimates(means, rows, request, common_slope=self.shares_slopes)]
+
+    def _own_row_cautions(self, rows: PairRows) -> list[Caution]:
+        """Blocks that are harmless among many groups can still spoil the test of two."""
+        blocks = self.find_blocks()
+        if blocks or self.slope_kind == "fixed" or self.layout.groups.count == 2:
+            return block_cautions(self.design, blocks)
+        blocks = find_pair_blocks(rows, common_slope=self.shares_slopes)
+        return block_cautions(self.design, blocks, test="A pair's test")
 
     @property
     def _is_plain(self) -> bool:
@@ -247,6 +263,7 @@ def fit_ancova(
     if not regression.common:
         cautions += _spent_strata(design, layout, response, z_scores)
     balance = finish_balance()
+    cautions += block_cautions(design, _find_blocks(design, layout, balance, slope_kind))
     cautions += imbalance(design, balance) + censoring_cautions(design, layout)
     return AncovaFit(
         design=design,
@@ -260,6 +277,14 @@ def fit_ancova(
         slopes=slopes,
         slope_kind=slope_kind,
     )
+
+
+def _find_blocks(
+    design: Design, layout: Layout, balance: Balance, slope_kind: SlopeKind
+) -> Blocks | None:
+    if slope_kind == "fixed":  # Nothing is estimated, so no degrees of freedom go.
+        return None
+    return find_blocks(design, layout, balance, common_slope=slope_kind == "common")
 
 
 def _spent_strata(

@@ -14,10 +14,13 @@ from rankcov._core.partition import Partition
 from rankcov._core.score_test import ChiSquareTest
 from rankcov._core.scores import midranks
 from rankcov._design.design import Variable, combine
+from rankcov._estimates.blocks import block_remedy
 from rankcov._estimates.cautions import ADVICE_LEVEL, IMBALANCE_LEVEL
-from rankcov._estimates.descriptions import data_columns, group_means, named_frame
+from rankcov._estimates.descriptions import data_columns, divisible_times, group_means, named_frame
+from rankcov._estimates.heaps import median_cautions
 from rankcov._estimates.one_way import size_advice
 from rankcov._estimates.scoring import column_names
+from rankcov._messages import warn
 
 
 def slopes(fit: AncovaFit) -> "pd.Series[float]":
@@ -44,7 +47,7 @@ def covariate_ranks(fit: AncovaFit) -> pd.DataFrame:
 def _mean_and_median(variable: Variable, groups: Partition) -> tuple[Any, Any]:
     """By group. Categories have no mean, and their median is the lower of the middle two."""
     if variable.kind == "time" and variable.levels.dtype.kind in "mM":
-        times = pd.Series(variable.values()).groupby(groups.codes)
+        times = pd.Series(divisible_times(variable).values()).groupby(groups.codes)
         return times.mean().array, times.median().array
     if variable.kind == "number" or variable.levels.dtype.kind in "bmM":
         medians = pd.Series(variable.numbers()).groupby(groups.codes).median()
@@ -60,6 +63,8 @@ def _with_values(fit: AncovaFit) -> list[Variable]:
 
 def group_summary(fit: AncovaFit) -> pd.DataFrame:
     groups = fit.layout.groups
+    if not fit.design.parts:
+        warn(*median_cautions(fit.design))
     columns: list[tuple[str, Any]] = [("n", groups.sizes)]
     if fit.design.parts:
         columns.append(("mean_score", groups.means(fit.response_scores)))
@@ -95,11 +100,18 @@ class _Check(NamedTuple):
 
 def check_assumptions(fit: AncovaFit) -> pd.DataFrame:
     names = [covariate.name for covariate in fit.design.covariates]
+    too_even, on_blocks = [], ""
+    if blocks := fit.find_blocks():
+        too_even = [covariate.name for covariate in blocks.covariates]
+        on_blocks = (
+            "Balanced by design, as blocks are, which makes this test's p-value too small. "
+            f"{block_remedy(fit.design, blocks)}"
+        )
     checks = []
     for name, test in zip(names, fit.balance.location, strict=True):
-        checks.append(_balance_check(f"balance: {name}", test))
+        checks.append(_balance_check(f"balance: {name}", test, on_blocks * (name in too_even)))
     if len(names) > 1:
-        checks.append(_balance_check("balance: all covariates", fit.balance.joint))
+        checks.append(_balance_check("balance: all covariates", fit.balance.joint, on_blocks))
     for name, test in zip(names, fit.balance.spread, strict=True):
         if test.df:
             checks.append(_balance_check(f"equal spread: {name}", test))
@@ -116,9 +128,11 @@ def check_assumptions(fit: AncovaFit) -> pd.DataFrame:
     return pd.DataFrame(checks)[["check", "statistic", "df", "pvalue", "advice"]]
 
 
-def _balance_check(name: str, test: ChiSquareTest) -> _Check:
+def _balance_check(name: str, test: ChiSquareTest, on_blocks: str = "") -> _Check:
     if test.pvalue < IMBALANCE_LEVEL:
         advice = "The groups differ, so this test's p-value can be far off. Use WeightedANCOVA."
+    elif on_blocks:
+        advice = on_blocks
     elif test.pvalue < ADVICE_LEVEL:
         advice = "Harmless if the groups were randomised; if not, use WeightedANCOVA."
     elif test.df:

@@ -7,10 +7,11 @@ from rankcov._core.matrices import dense
 from rankcov._core.partition import Partition
 from rankcov._core.score_test import ChiSquareTest, Layout, score_test
 from rankcov._core.survival import LogRank, RiskTable, survival_scores
-from rankcov._design.design import Design
+from rankcov._design.design import Design, covariate_columns
 from rankcov._estimates.cautions import IMBALANCE_LEVEL
+from rankcov._estimates.crowding import fewer_columns
 from rankcov._estimates.scoring import Covariates
-from rankcov._messages import Caution, ValidityCaution, warn
+from rankcov._messages import Caution, ValidityCaution, count, warn
 from rankcov.exceptions import DataError
 
 # Groups times rows, up to which the log-rank test holds its table of those at risk.
@@ -19,6 +20,8 @@ _MAX_ENTRIES = 2 * 10**8
 _MAX_GROUPS_CHECKED = 12
 # With fewer events expected in a group, simulations put the level above 7%.
 _FEWEST_EVENTS = 10
+# They do so too with fewer rows in a group for each column of covariates.
+_ROWS_PER_COLUMN = 8
 
 
 def logrank_test(design: Design, layout: Layout, covariates: Covariates) -> ChiSquareTest:
@@ -51,6 +54,15 @@ def logrank_test(design: Design, layout: Layout, covariates: Covariates) -> ChiS
             ValidityCaution(
                 f"A group expects only {expected.min():.1f} events, so the log-rank p-value is "
                 'rough. If censoring is alike, use permutation_test() with scores="logrank".'
+            )
+        )
+    n_columns, fewest = covariate_columns(design), int(layout.groups.sizes.min())
+    if n_columns > 1 and fewest <= _ROWS_PER_COLUMN * n_columns:
+        warn(
+            ValidityCaution(
+                f"The log-rank test fits the covariates' {n_columns:,} columns in each group, "
+                f"which is many for {count(fewest, 'row')}, so its p-value can be too small. "
+                f"{fewer_columns(design)}."
             )
         )
     return test

@@ -15,6 +15,7 @@ from rankcov._core.shift import invert_rank_test
 from rankcov._design import oneway
 from rankcov._design.terms import caller_namespace, read_terms
 from rankcov._estimates.effects import shift_cautions, shiftable_values
+from rankcov._estimates.heaps import heaped_shift_cautions
 from rankcov._estimates.pairs import Pairs
 from rankcov._estimates.scoring import layout_of
 from rankcov._habits import explains_keywords
@@ -98,10 +99,8 @@ def hodges_lehmann(
         for first, second in zip(pairs.first, pairs.second, strict=True)
     ]
     shifts = np.array(rows)
-    cautions = [
-        *design.cautions,
-        *shift_cautions(design.response.name, values, shifts[:, :3], name_rows=pairs.name),
-    ]
+    on_shifts = shift_cautions(design.response.name, values, shifts[:, :3], name_rows=pairs.name)
+    cautions = [*design.cautions, *(on_shifts or heaped_shift_cautions(design))]
     if design.n_dropped:  # A frame has no header to say so in.
         cautions.append(
             DataCaution(f"Rows with a missing value were left out: {design.n_dropped:,}.")

@@ -4,6 +4,8 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from rankcov._design.assembly import assemble, with_parts
 from rankcov._design.checks.group_choice import passed_over_cautions
 from rankcov._design.checks.labels import factor_order_cautions
@@ -107,10 +109,15 @@ def choose_group(terms: Terms, to_test_all: str = "use RankFactorial or Weighted
         if len(term) > 1 and set(candidates) <= set(term):
             raise _interaction_error(terms, term)
     names = [terms.columns[position].name for position in candidates]
+    # Blocks mostly have more levels than the group. Of equals, they are mostly written later.
+    sizes = [len(np.unique(terms.columns[position].values)) for position in candidates]
+    widest = np.argsort(sizes, kind="stable")[-1]
+    group, block = names[int(widest == 0)], names[widest]
     message = (
         f"Several terms could be the group: {some(names, most=MAX_CHOICES)}. Name one, as in "
-        f"group={names[0]!r}, and the others become covariates. To test each of them, "
-        f"{to_test_all}."
+        f"group={group!r}, and the others become covariates. But if one marks blocks, pairs or "
+        f"plates, take it out of the formula and pass it to RankANCOVA as in strata={block!r}. To "
+        f"test each of them, {to_test_all}."
     )
     for column in (terms.columns[position] for position in candidates):
         if not column.declared and column.levels is not None and len(column.levels) > 2:

@@ -32,7 +32,8 @@ class Outcomes:
 
     As they are read, `blurred` collects those whose ties rounding error has split, `coded` those
     with a code such as 999 far from their other values, and `cautions` the warnings on labels.
-    Once `watch_losses` is called, `lopsided` collects those that one group lacks far more often.
+    Once `watch_losses` is called, `lopsided` collects those that one group lacks far more often,
+    and `fewest` has the rows of each outcome's smallest group, of those that have any.
     """
 
     def __init__(self, table: Any, missing: Missing) -> None:
@@ -47,6 +48,7 @@ class Outcomes:
         self.coded: dict[int, float] = {}
         self.cautions: dict[Caution, None] = {}  # A set that keeps its order.
         self.names: pd.Index[Any]
+        self.fewest: IntArray
         if isinstance(table, pd.Series):
             table = table.to_frame(name_of(table, "y"))
         if isinstance(table, pd.DataFrame):
@@ -92,6 +94,7 @@ class Outcomes:
     def watch_losses(self, group: Variable) -> None:
         """Give the groups of the rows that will be read."""
         self._groups = group.codes
+        self.fewest = np.full(len(self.names), np.bincount(group.codes).min())
 
     def read(self, columns: IntArray, rows: IntArray, as_values: bool) -> FloatArray:
         """One row for each column asked for: floats in the outcome's order, NaN where missing.
@@ -130,9 +133,9 @@ class Outcomes:
             outcome, row = np.nonzero(absent)
             cells = outcome * len(sizes) + self._groups[row]
             dropped = np.bincount(cells, minlength=len(columns) * len(sizes))
-            excess = excess_losses(
-                dropped.reshape(-1, len(sizes)), sizes, n_outcomes=len(self.names)
-            )
+            dropped = dropped.reshape(-1, len(sizes))
+            self.fewest[columns] = np.where(dropped < sizes, sizes - dropped, self.nobs).min(axis=1)
+            excess = excess_losses(dropped, sizes, n_outcomes=len(self.names))
             self.lopsided.update(columns[excess.any(axis=1)].tolist())
 
     def _read_plain(self, columns: IntArray) -> FloatArray | None:

@@ -3,6 +3,7 @@
 The rules and their thresholds are ours.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
@@ -29,6 +30,23 @@ _FALSE_ALARM_RATE = 1e-5
 _TINY_GAP = 1e-3
 _MIN_TINY_GAPS = 3
 _LEVELS_PER_TINY_GAP = 20
+
+# Singles that were cast to double, and their sums and differences, end in this many zero bits.
+_SPARE_BITS = 16
+# With more distinct values, such doubles are no blurred grid, and are not searched as singles.
+_MAX_CAST_LEVELS = 20_000
+# Among many outcomes, singles are searched only if a gap is under this share of their range.
+_SINGLE_GAP = 1e-4
+_LARGEST_SINGLE_GAP = 1e-2
+# The decimal digits that a single keeps.
+_SINGLE_DIGITS = 6
+
+# What cancellation leaves of a true 0 is below a bound, and many times smaller than any real value.
+# It is a few units of its terms' last place, so it has few bits, unless it was then divided.
+_LEAST_RESIDUE, _RESIDUE, _TIMES_RESIDUE = 1e-22, 1e-8, 1e6
+_SHORT_RESIDUE, _TIMES_SHORT_RESIDUE = 1e-3, 1e3
+_RESIDUE_SPARE_BITS = 46
+_MAX_RESIDUES = 1_000
 
 
 def is_constant_but_for_noise(levels: Array) -> bool:
@@ -62,10 +80,13 @@ def false_split(levels: Array) -> tuple[float, float] | None:
         levels = levels[1:]
     if levels[-1] == np.inf:
         levels = levels[:-1]
+    if pair := _split_zero(levels):
+        return pair
     n_levels = len(levels)
     if n_levels < 3:
         return None
-    noise = _SINGLE_NOISE if levels.itemsize == 4 else _DOUBLE_NOISE
+    is_cast = levels.itemsize == 8 and _were_singles(levels)
+    noise = _SINGLE_NOISE if levels.itemsize == 4 or is_cast else _DOUBLE_NOISE
     with np.errstate(over="ignore"):
         gaps = levels[1:] - levels[:-1]
         # One bound for all gaps is cheap, and clears most columns.
@@ -79,10 +100,68 @@ def false_split(levels: Array) -> tuple[float, float] | None:
         last = np.minimum(close + _NEIGHBOURS, n_levels - 1)
         ratios = gaps[close] / (levels[last] - levels[first]) * (last - first)
     enough = max(_MIN_TINY_GAPS, n_levels / _LEVELS_PER_TINY_GAP)
-    if np.any(ratios <= _FALSE_ALARM_RATE / n_levels) or np.sum(ratios <= _TINY_GAP) >= enough:
-        closest = close[np.argmin(ratios)]
-        return float(levels[closest]), float(levels[closest + 1])
-    return None
+
+    def is_evidence(ratios: Array) -> bool:
+        return bool(
+            np.any(ratios <= _FALSE_ALARM_RATE / n_levels) or np.sum(ratios <= _TINY_GAP) >= enough
+        )
+
+    if not is_evidence(ratios):
+        return None
+    if noise == _SINGLE_NOISE:  # Beside a far outlier, even 20.1 and 20.2 look close.
+        blurred = ~(_is_typed(levels[close]) & _is_typed(levels[close + 1]))
+        close, ratios = close[blurred], ratios[blurred]
+        if not is_evidence(ratios):
+            return None
+    closest = close[np.argmin(ratios)]
+    return float(levels[closest]), float(levels[closest + 1])
+
+
+def _ends_in_zeros(values: Array, n_bits: int) -> Array:
+    return np.asarray(values.astype(np.float64).view(np.int64) % 2**n_bits == 0)
+
+
+def _were_singles(levels: Array) -> bool:
+    """The middle value clears nearly all true doubles, and whole numbers need no search."""
+    middle = float(levels[len(levels) // 2])
+    if len(levels) > _MAX_CAST_LEVELS or math.ldexp(math.frexp(middle)[0], 53 - _SPARE_BITS) % 1:
+        return False
+    return bool(_ends_in_zeros(levels, _SPARE_BITS).all())
+
+
+def _is_typed(values: Array) -> Array:
+    """Whether each is a decimal of a few digits, as near as a single can be."""
+    singles = values.astype(np.float32)
+    typed = [float(f"{value:.{_SINGLE_DIGITS}g}") for value in values.tolist()]
+    return np.asarray((np.array(typed, dtype=np.float32) == singles) & (singles == values))
+
+
+def _split_zero(levels: Array) -> tuple[float, float] | None:
+    """Two versions of 0, as when no change comes out as 0 and 1e-15.
+
+    No relative bound finds those. They are told by a leap in size to the nearest real value, which
+    a column of p-values or likelihoods, however small they get, does not have.
+    """
+    start, stop = levels.searchsorted(levels.dtype.type([-_SHORT_RESIDUE, _SHORT_RESIDUE]))
+    if stop - start < 2:
+        return None
+    middle = int(levels.searchsorted(levels.dtype.type(0)))
+    start, stop = max(start - 1, middle - _MAX_RESIDUES, 0), min(stop + 1, middle + _MAX_RESIDUES)
+    near = levels[start:stop].astype(np.float64)
+    near = near[np.argsort(np.abs(near), kind="stable")]
+    sizes = np.abs(near)
+    # Entry k is for the k + 1 smallest. With no real value at all, only their few bits can tell.
+    is_short = np.logical_and.accumulate(_ends_in_zeros(near, _RESIDUE_SPARE_BITS))
+    is_all = len(near) == len(levels) and is_short[-1] and sizes[-1] <= _RESIDUE
+    following = np.append(sizes[1:], np.inf if is_all else 0)
+    has_zero = np.minimum.accumulate(near) <= 0
+    has_zero &= np.maximum.accumulate(near) >= 0
+    apart = has_zero & (sizes <= _RESIDUE) & (sizes <= following / _TIMES_RESIDUE)
+    apart &= sizes >= _LEAST_RESIDUE
+    apart |= is_short & (sizes <= _SHORT_RESIDUE) & (sizes <= following / _TIMES_SHORT_RESIDUE)
+    if not apart[1:].any():
+        return None
+    return float(near[:2].min()), float(near[:2].max())
 
 
 def doubtful_rows(ordered: Array) -> Iterator[tuple[int, Array]]:
@@ -98,5 +177,24 @@ def doubtful_rows(ordered: Array) -> Iterator[tuple[int, Array]]:
         magnitudes = np.maximum(-ordered[:, 0], highest)
         close = gaps <= _DOUBLE_NOISE * magnitudes[:, None]
         close &= gaps > 0
-    for row in np.flatnonzero(close.any(axis=1)).tolist():
+        doubtful = np.asarray(close.any(axis=1))
+        ends = np.column_stack([ordered[:, 0], highest])
+        singles = np.flatnonzero(_ends_in_zeros(ends, _SPARE_BITS).all(axis=1))
+        if len(singles):
+            rows = singles if len(singles) < len(ordered) else slice(None)
+            doubtful[rows] |= _has_blurred_ties(ordered[rows], gaps[rows], highest[rows])
+    for row in np.flatnonzero(doubtful).tolist():
         yield row, np.unique(ordered[row, ~np.isnan(ordered[row])])
+
+
+def _has_blurred_ties(ordered: Array, gaps: Array, highest: Array) -> Array:
+    """Which rows of singles have a very small gap, and ties above their lowest value.
+
+    Singles that are continuous have small gaps too. Among thousands of outcomes some would pass
+    for blurred, but they have no ties.
+    """
+    bounds = np.minimum(_SINGLE_GAP * (highest - ordered[:, 0]), _LARGEST_SINGLE_GAP)
+    found = np.asarray(((gaps > 0) & (gaps <= bounds[:, None])).any(axis=1))
+    rows = ordered[found]
+    found[found] = ((rows[:, 1:] == rows[:, :-1]) & (rows[:, 1:] > rows[:, :1])).any(axis=1)
+    return found

@@ -15,6 +15,7 @@ from rankcov._design.levels import position_of
 from rankcov._estimates.effects import has_shifts
 from rankcov._estimates.evidence import Evidence, Request, TestKind
 from rankcov._estimates.fit import Fit
+from rankcov._estimates.heaps import heaped_shift_cautions, median_cautions
 from rankcov._estimates.pairs import Pairs, Slices, count_pairs
 from rankcov._estimates.verdicts import Adjusted, adjust_family, conclude, is_simultaneous
 from rankcov._messages import MAX_CHOICES, Caution, collect_warnings, quote, some
@@ -177,6 +178,9 @@ def compare_fits(
         own = [next(adjusted) for _ in each]
         with collect_warnings() as later_cautions:
             columns = _columns(each, own, fit.design, chosen[k], all_pairs[k], request)
+        if np.isfinite(columns.get("hl_shift", np.nan)).any():
+            later_cautions += heaped_shift_cautions(fit.design)
+        later_cautions += median_cautions(fit.design)  # Its table and paragraph show medians.
         n_tested = max(int(np.isfinite(one.pvalues).sum()) for one in own)
         made.append(
             Compared(

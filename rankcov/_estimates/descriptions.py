@@ -10,7 +10,10 @@ from rankcov._core.partition import Partition
 from rankcov._core.survival import kaplan_meier
 from rankcov._design.cells import cell_index
 from rankcov._design.design import Design, Part, Variable, distinct_names
+from rankcov._design.rounding import MAX_EXACT_INTEGER
+from rankcov._estimates.heaps import median_cautions
 from rankcov._estimates.scoring import cells_of
+from rankcov._messages import warn
 from rankcov._tolerances import CANCELLATION, NEGLIGIBLE
 from rankcov._types import FloatArray, IntArray
 from rankcov.exceptions import DataError
@@ -49,15 +52,29 @@ def group_means(variable: Variable, groups: Partition) -> FloatArray:
 
 
 def describe(design: Design) -> pd.DataFrame:
-    response = _without_arrow_times(design.response)
+    warn(*median_cautions(design))
+    response = divisible_times(design.response)
     cells = cells_of(design.factors, design.nobs)
     columns: dict[str, Any] = {"n": cells.sizes, "mean": np.nan, "sd": np.nan}
     if has_numbers(response) or response.levels.dtype.kind in "mM":
         values = response.numbers() if has_numbers(response) else response.values()
         by_cell = pd.Series(values).groupby(cells.codes)
-        columns.update(mean=by_cell.mean().to_numpy(), sd=by_cell.std().to_numpy())
+        columns["mean"] = by_cell.mean().to_numpy()
+        if response.kind == "number":
+            by_cell = pd.Series(_from_own_lowest(response, cells)).groupby(cells.codes)
+        columns["sd"] = by_cell.std().to_numpy()
     columns.update(quartiles(response, cells))
     return pd.DataFrame(columns, index=cell_index(design.factors), copy=True)
+
+
+def _from_own_lowest(response: Variable, cells: Partition) -> FloatArray:
+    """The numbers; huge integers less their cell's lowest, as floats hold only such differences."""
+    levels = response.levels
+    if levels.dtype.kind == "f" or max(-float(levels[0]), float(levels[-1])) < MAX_EXACT_INTEGER:
+        return response.numbers()
+    exact = levels.to_numpy(dtype=object)
+    lowest = cells.broadcast(cells.ranges(response.codes)[0])
+    return np.asarray(exact[response.codes] - exact[lowest], dtype=float)
 
 
 def quartiles(
@@ -69,7 +86,7 @@ def quartiles(
     the lowest level at which the distribution function reaches the share.
     """
     chances = np.array(list(_QUARTILES.values()))
-    response = _without_arrow_times(response)
+    response = divisible_times(response)
     is_time = response.levels.dtype.kind in "mM"
     positions = np.empty((cells.count, len(chances)))
     below, above = np.empty((2, cells.count, len(chances)), dtype=np.intp)
@@ -118,19 +135,27 @@ def _interpolated(mass: FloatArray, counts: IntArray, chances: FloatArray) -> Fl
     return np.asarray(np.where(is_whole, nearest, positions))
 
 
-def _without_arrow_times(response: Variable) -> Variable:
-    """Arrow's times allow no fractions, so they become pandas' own."""
-    if response.kind == "time" and isinstance(response.levels.dtype, pd.ArrowDtype):
-        return replace(response, levels=pd.Index(response.levels.tolist()))
-    return response
+def divisible_times(variable: Variable) -> Variable:
+    return replace(variable, levels=_divisible(variable.levels))
+
+
+def _divisible(levels: Any) -> Any:
+    """Times as pandas' own, in a unit that holds fractions of theirs. Arrow's allow none."""
+    if levels.dtype.kind not in "mM":
+        return levels
+    if isinstance(levels.dtype, pd.ArrowDtype):
+        levels = (pd.TimedeltaIndex if levels.dtype.kind == "m" else pd.DatetimeIndex)(
+            levels.tolist()
+        )
+    return levels.as_unit("us") if levels.unit in ("s", "ms") else levels
 
 
 def _without_noise(times: Any, observed: Any) -> Any:
-    """Times between whole seconds are rounded, or midnight could print as the day before."""
+    """Between whole seconds, round to thousandths, or midnight could print as the day before."""
     if getattr(observed, "tz", None) is not None:  # Local times can be ambiguous.
         rounded = _without_noise(times.tz_convert(None), observed.tz_convert(None))
         return rounded.tz_localize("UTC").tz_convert(observed.tz)
-    return times.round("s") if observed.round("s").equals(observed) else times
+    return times.round("ms") if observed.round("s").equals(observed) else times
 
 
 def _between(low: FloatArray, high: FloatArray, fraction: FloatArray) -> Any:
@@ -149,7 +174,7 @@ def survival_quartiles(part: Part, cells: Partition) -> pd.DataFrame:
     the time is missing.
     """
     assert part.events is not None
-    levels: Any = part.levels
+    levels = _divisible(part.levels)
     rows_of_table = []
     for rows in present_rows(part, cells):
         times, surviving = kaplan_meier(part.codes[rows], part.events[rows])

@@ -16,6 +16,7 @@ from rankcov._core.matrices import inner_products
 from rankcov._core.multiplicity import t_quantile
 from rankcov._design.design import Design, Variable
 from rankcov._estimates.descriptions import is_scale
+from rankcov._estimates.heaps import heaped_shift_cautions
 from rankcov._estimates.pairs import Pairs
 from rankcov._messages import Caution, EstimateCaution, warn
 from rankcov._options import USUAL_ALPHA, check_between, check_choice
@@ -110,9 +111,11 @@ def values_to_shift(design: Design) -> FloatArray | None:
 
 
 def warn_of_shifts(
-    response: Variable, values: FloatArray, pairs: Pairs, *, prob: FloatArray, shift: FloatArray
+    design: Design, values: FloatArray, pairs: Pairs, *, prob: FloatArray, shift: FloatArray
 ) -> None:
-    """Warn of any shifts that come from ties or from a code."""
+    """Warn of any shifts that come from ties, from a code or from a detection limit."""
+    response = design.measured
+    assert response is not None
     lowest = float(response.levels[0])
     cautions = shift_cautions(
         response.name,
@@ -122,7 +125,7 @@ def warn_of_shifts(
         differs=(prob[:, 1] > 0.5) | (prob[:, 2] < 0.5),
         origin=lowest - values.min() if np.isfinite(lowest) else 0,
     )
-    warn(*cautions)
+    warn(*cautions or heaped_shift_cautions(design))
 
 
 def shift_cautions(

@@ -22,6 +22,7 @@ from rankcov._core.score_test import (
 )
 from rankcov._core.scores import midranks
 from rankcov._design.design import Design, Variable
+from rankcov._estimates.blocks import Blocks
 from rankcov._estimates.fit import Fit
 from rankcov._estimates.pairs import Pairs, max_t
 from rankcov._estimates.scoring import layout_of
@@ -54,6 +55,10 @@ class PermutableFit(OneWayFit):
     def relabelling(self) -> Relabelling:
         """The permutation null."""
         raise NotImplementedError
+
+    def find_blocks(self) -> Blocks | None:
+        """Covariates that are balanced by design and so spoil the test, by relabelling too."""
+        return None
 
 
 @dataclass(frozen=True, eq=False, repr=False)

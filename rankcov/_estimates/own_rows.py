@@ -17,6 +17,7 @@ from rankcov._core.score_test import Layout, one_row_dominates, variance_ratio
 from rankcov._core.shift import adjusted_shift, critical_root, studentised_shift
 from rankcov._core.superiority import Share
 from rankcov._core.wilson import Wilson
+from rankcov._estimates.crowding import crowding_cautions
 from rankcov._estimates.effects import values_to_shift
 from rankcov._estimates.evidence import Evidence, PairTests, Request
 from rankcov._estimates.few_events import one_sided_cautions
@@ -44,6 +45,7 @@ def evidence_of_own_rows(rows: PairRows, request: Request, scoring: Scoring) -> 
     pairs, values = rows.pairs, values_to_shift(rows.design) if request.shifts else None
     share, prob, wins, undecided = _shares(rows)
     warn(*_share_cautions(pairs, share, wins))
+    warn(*crowding_cautions(rows, share.se > 0, is_test=not request.equal_var))
     if request.equal_var:
         quade = _QuadeTests(rows, request.exact, scoring)
         tests, shifts = quade.run(has_pairs=~np.isnan(prob.p)), quade.shifts

@@ -8,6 +8,7 @@ import pandas as pd
 from rankcov._core.regression import Regression
 from rankcov._core.shift import adjusted_shift, critical_root
 from rankcov._design.design import Design
+from rankcov._estimates.crowding import crowding_cautions
 from rankcov._estimates.effects import (
     Wanted,
     effect_frame,
@@ -37,9 +38,9 @@ def pair_effects(
     rows = PairRows(design, pairs, subjects)
     # Each row is a pair's estimate, lower limit, upper limit and standard error.
     prob = rows.probabilities().logit_row(wanted.alpha)
-    measured = design.measured
+    warn(*crowding_cautions(rows, ~np.isnan(prob[:, 1])))
     values = values_to_shift(design) if wanted.shift else None
-    if measured is None or values is None:
+    if values is None:
         warn(*_cautions(pairs, prob, None))
         return effect_frame(pairs, wanted, prob=prob, shift=np.full(prob.shape, np.nan))
 
@@ -56,7 +57,7 @@ def pair_effects(
 
     shift = np.column_stack(shift_row(limits_at, rows.df_total - 1, wanted))
     warn(*_cautions(pairs, prob, shift))
-    warn_of_shifts(measured, values, pairs, prob=prob, shift=shift)
+    warn_of_shifts(design, values, pairs, prob=prob, shift=shift)
     return effect_frame(pairs, wanted, prob=prob, shift=shift)
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -15,8 +16,9 @@ from rankcov._core.partition import Partition, renumber
 from rankcov._core.score_test import Layout
 from rankcov._core.superiority import logit_limits
 from rankcov._design.cells import Crossing, name_cells
-from rankcov._design.design import Design, column_spans, combine
+from rankcov._design.design import Design, Variable, column_spans, combine
 from rankcov._estimates.all_rows import evidence_of_means, mean_ranks
+from rankcov._estimates.blocks import block_cautions, find_blocks, find_pair_blocks
 from rankcov._estimates.cautions import (
     exact_fit,
     imbalance,
@@ -36,10 +38,14 @@ from rankcov._estimates.scoring import cells_of
 from rankcov._factorial import small_samples
 from rankcov._factorial.effects import Effects
 from rankcov._factorial.inference import Inference
-from rankcov._messages import Caution, DataCaution, count, warn
+from rankcov._factorial.periods import find_periods, period_caution
+from rankcov._messages import Caution, DataCaution, count, some, warn
 from rankcov._tolerances import EXACT_FIT, NEGLIGIBLE
 from rankcov._types import FloatArray, IntArray
 from rankcov.exceptions import DataError
+
+# The model's own tests count the covariates' degrees of freedom. Its pairs have Quade's test.
+_PAIR_TEST = "The test in compare()"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +62,17 @@ class FactorialFit(CellFit):
         """Not stored, since it has several numbers for each row and is quick to make again."""
         estimates = Effects(self.design, self.crossing, weighted=self.weighted)
         return Inference(estimates, of_effects=self.of_effects, small_sample=self.small_sample)
+
+    @cached_property
+    def periods(self) -> list[Variable]:
+        return find_periods(self.design, self.crossing)
+
+    @property
+    def adjusting(self) -> tuple[Variable, ...]:
+        """The covariates that adjust anything. That takes a between factor, and no period does."""
+        if all(self.within):
+            return ()
+        return tuple(c for c in self.design.covariates if c not in self.periods)
 
     @property
     def note_on_t(self) -> str:
@@ -177,6 +194,9 @@ class FactorialFit(CellFit):
         n_groups = self.inference.effects.groups.count
         if request.reranks(n_groups, lambda: np.concatenate([r.arrangements for r in rows])):
             own = replace(request, equal_var=request.equal_var and not studentised)
+            if own.equal_var:
+                blocks = next(filter(None, map(find_pair_blocks, rows)), None)
+                warn(*block_cautions(rows[0].design, blocks, test=_PAIR_TEST, takes_strata=False))
             return slices.each(lambda k: evidence_of_own_rows(rows[k], own, Scoring()))
         if studentised:
             together = self.evidence_of_differences(slices, pairs, request)
@@ -188,10 +208,15 @@ class FactorialFit(CellFit):
         """At each occasion, one rank ANCOVA of all the between-subject cells."""
         _, within = self.crossing.split(self.design)
         means, variances, df = np.empty((3, self.cells.count))
+        on_blocks: list[Caution] = []
         for rows in cells_of(within, self.design.nobs).members():
             used, codes = renumber(self.cells.codes[rows])
-            found = mean_ranks(self.design.rows(rows), Partition(codes, len(used)))
-            means[used], variances[used], df[used] = found
+            design, groups = replace(self.design.rows(rows), blocks=()), Partition(codes, len(used))
+            means[used], variances[used], df[used] = mean_ranks(design, groups)
+            if not on_blocks:
+                blocks = find_blocks(design, Layout(groups, Partition.whole(len(rows))))
+                on_blocks = block_cautions(design, blocks, test=_PAIR_TEST, takes_strata=False)
+        warn(*on_blocks)
 
         def in_slice(k: int) -> Evidence:
             cells = slices.cells_in(k)
@@ -232,7 +257,7 @@ def fit_factorial(
     balance = _balance(design, estimates)
     names = crossing.term_names(design)
     ranks, cells, shifts = estimates.pseudo_ranks, estimates.cells, _row_shifts(design, estimates)
-    cautions = _covariate_cautions(design, estimates, balance)
+    cautions = _covariate_cautions(design, crossing, estimates, balance)
     cautions += term_cautions(
         design, names, contrasts, forms, ranks=ranks, cells=cells, shifts=shifts
     )
@@ -299,14 +324,24 @@ def _check_adjustment(design: Design, crossing: Crossing, estimates: Effects) ->
         raise exact_fit(design)
 
 
-def _covariate_cautions(design: Design, estimates: Effects, balance: Balance) -> list[Caution]:
-    cautions = redundancy(design.covariates, estimates.kept, " within cells")
-    cautions += imbalance(design, balance)
-    if estimates.adjusted and estimates.groups.count == 1:
+def _covariate_cautions(
+    design: Design, crossing: Crossing, estimates: Effects, balance: Balance
+) -> list[Caution]:
+    periods = find_periods(design, crossing)
+    cautions = [period_caution(design, crossing, period) for period in periods]
+    # A period is to become a factor, so nothing else must advise removing it.
+    is_other = [covariate not in periods for covariate in design.covariates]
+    others = list(compress(design.covariates, is_other))
+    widths = [span.stop - span.start for span in column_spans(design.covariates)]
+    kept = estimates.kept[np.repeat(np.array(is_other, dtype=bool), widths)]
+    cautions += redundancy(others, kept, " within cells")
+    cautions += [] if periods else imbalance(design, balance)
+    if kept.any() and estimates.groups.count == 1:
         cautions.append(
             DataCaution(
                 "With no between factor the covariates adjust nothing, since they are centred at "
-                "each occasion. Remove them from the model."
+                f"each occasion. Remove {some(c.name for c in others)} from the model; or, for the "
+                "period of a crossover, make it a factor with C()."
             )
         )
     return cautions

@@ -1,5 +1,7 @@
 """The summary and the prose of a RankFactorial fit."""
 
+from dataclasses import replace
+
 from rankcov import _formats as formats
 from rankcov._estimates.resampling import Resampled
 from rankcov._factorial.fit import FactorialFit
@@ -16,12 +18,17 @@ from rankcov._reports.phrases import (
 )
 from rankcov._reports.presenter import Page
 from rankcov._reports.sources import Citations
-from rankcov._reports.style import Style
+from rankcov._reports.style import Labels, Style
 
 _SMALL_CELL = 10
 
 
 class FactorialPresenter(CellPresenter[FactorialFit]):
+    def __init__(self, fit: FactorialFit, labels: Labels) -> None:
+        super().__init__(fit, labels)
+        # Only the header lists the others, so that no sentence says "adjusted for" them.
+        self.design = replace(self.design, covariates=self.fit.adjusting)
+
     @property
     def _tested(self) -> str:
         return "relative effects" if self.fit.of_effects else "distributions"
@@ -36,7 +43,7 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
         repeated = any(self.fit.within)
         correction = "corrected" if self.fit.small_sample else "not corrected"
         header = header_table(
-            self.design,
+            self.fit.design,
             title="Rank analysis of repeated measures" if repeated else "Factorial rank analysis",
             method=f"Rank tests after Akritas and Brunner, {self._ranks}",
             roles=[*factor_roles(self.fit), ("Small samples", correction)],
@@ -75,6 +82,9 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
         return self.anova_type_sentence()
 
     def caveat(self) -> str:
+        if periods := self.fit.periods:
+            names = first_few([period.name for period in periods])
+            return f", but the comparisons within subjects do not allow for {names}"
         return imbalance_clause(self.fit.balance)
 
     def method(self, cite: Citations) -> list[str]:

@@ -1,7 +1,7 @@
 """One test of several outcomes, and the record of that fit."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
@@ -22,6 +22,7 @@ from rankcov._core.score_test import (
 from rankcov._core.spatial import spatial_ranks
 from rankcov._design.design import Design, Variable
 from rankcov._estimates import scoring
+from rankcov._estimates.blocks import Blocks, block_cautions, find_blocks
 from rankcov._estimates.cautions import imbalance, redundancy
 from rankcov._estimates.descriptions import has_numbers
 from rankcov._estimates.one_way import PermutableFit, compare_groups
@@ -55,6 +56,7 @@ class JointFit(PermutableFit):
     balance: Balance
     z_means: FloatArray
     own_pvalues: FloatArray
+    common_slope: bool = True
 
     @property
     def df_denom(self) -> int | None:
@@ -77,6 +79,15 @@ class JointFit(PermutableFit):
         if len(self.scores) == 1:
             return Relabelling.of(self.scores[0], self.layout)
         return joint_null(self.scores, self.layout)[0]
+
+    def find_blocks(self) -> Blocks | None:
+        return find_blocks(
+            self.design,
+            self.layout,
+            self.balance,
+            common_slope=self.common_slope,
+            n_responses=len(self.scores),
+        )
 
 
 def fit_joint(design: Design, method: str, *, common_slope: bool) -> JointFit:
@@ -131,7 +142,7 @@ def fit_joint(design: Design, method: str, *, common_slope: bool) -> JointFit:
     cautions += _idle(list(compress(names, ~kept)))
     cautions += redundancy(design.covariates, regression.kept)
     cautions += imbalance(design, balance, remedy='screen(model="weighted") or WeightedANCOVA')
-    return JointFit(
+    fit = JointFit(
         design=design,
         cautions=tuple(cautions),
         method=method,
@@ -141,7 +152,9 @@ def fit_joint(design: Design, method: str, *, common_slope: bool) -> JointFit:
         balance=balance,
         z_means=layout.groups.means(z_scores),
         own_pvalues=np.array([_own_pvalue(row, layout) for row in z_scores]),
+        common_slope=common_slope,
     )
+    return replace(fit, cautions=(*cautions, *block_cautions(design, fit.find_blocks())))
 
 
 def _own_pvalue(z_scores: FloatArray, layout: Layout) -> float:

@@ -15,6 +15,7 @@ from rankcov._outcomes.joint_fit import JointFit
 from rankcov._reports.one_way import PermutablePresenter, one_way_roles
 from rankcov._reports.phrases import (
     COVARIATES_ALIKE,
+    blocks_clause,
     chi_square_cells,
     compared,
     covariate_names,
@@ -138,7 +139,7 @@ class JointPresenter(PermutablePresenter[JointFit]):
         return [finding(self.fit.test)]
 
     def caveat(self) -> str:
-        return imbalance_clause(self.fit.balance)
+        return imbalance_clause(self.fit.balance) or blocks_clause(self.fit.find_blocks())
 
     def remarks(self) -> list[str]:
         """The direction, which the test itself does not give."""

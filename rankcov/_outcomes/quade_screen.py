@@ -16,6 +16,7 @@ from rankcov._core.score_test import variance_ratio
 from rankcov._design.design import Design, Variable
 from rankcov._design.outcomes import Outcomes
 from rankcov._estimates import scoring
+from rankcov._estimates.blocks import block_cautions, find_blocks
 from rankcov._estimates.cautions import imbalance, redundancy
 from rankcov._types import Array, FloatArray, IntArray, ScoreRule, Scores
 
@@ -56,12 +57,15 @@ class QuadeScreen:
         )
         regression = Regression(covariates.matrix, layout.strata, common_slope)
         self.test = BatchTest(layout, regression, _unscored(design, ranked, covariate_rules))
+        balance = covariates.balance(layout)
+        blocks = find_blocks(
+            design, layout, balance, common_slope=common_slope, n_tests=len(outcomes.names)
+        )
         self.cautions = [
             *design.cautions,
             *redundancy(design.covariates, regression.kept),
-            *imbalance(
-                design, covariates.balance(layout), remedy='model="weighted" (WeightedANCOVA)'
-            ),
+            *block_cautions(design, blocks),
+            *imbalance(design, balance, remedy='model="weighted" (WeightedANCOVA)'),
         ]
 
     def test_each(self, workers: Workers) -> dict[str, Array]:

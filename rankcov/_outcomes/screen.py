@@ -10,6 +10,7 @@ import pandas as pd
 
 from rankcov._core.multiplicity import adjust_pvalues, check_adjustment
 from rankcov._core.permutation.workers import Streams, Workers
+from rankcov._core.score_test import SMALL_GROUP
 from rankcov._design import oneway
 from rankcov._design.losses import describe_rows
 from rankcov._design.outcomes import Outcomes, select_named
@@ -163,9 +164,11 @@ def screen(
         columns, on_design = weighted_screen.test_each(table, design, workers)
 
     dominated = (columns.pop("dominated") > 0) & (columns["df_num"] > 0)
+    small = (table.fewest < SMALL_GROUP) & (columns["df_num"] > 0)
     if adjust == "max-t":
         columns["pvalue_adj"] = run.max_t(columns, draws=draws, streams=streams, workers=workers)
         dominated[:] = False  # Permutation p-values hold whatever the scores.
+        small &= columns["nobs"] < design.nobs  # With gaps they are only approximate.
     else:
         columns["pvalue_adj"] = adjust_pvalues(columns["pvalue"], method=adjust)
 
@@ -174,6 +177,8 @@ def screen(
         vr=columns["vr"],
         short_of_groups=columns["df_num"] < len(design.factors[0].levels) - 1,
         dominated=dominated,
+        small=small,
+        has_gaps=columns["nobs"] < design.nobs,
         doubtful=columns.pop("doubtful", np.zeros(len(dominated))) > 0,
         can_permute=model == "quade",
     )
@@ -186,9 +191,11 @@ def screen(
     result = pd.DataFrame(columns, index=table.names, copy=False)
     if effects:
         tested = result["pvalue"].notna().to_numpy()
-        added = effect_columns(
+        added, on_effects = effect_columns(
             table, design, tested=tested, weighted=model == "weighted", progress=progress
         )
+        warn(*on_effects)
+        cautions += on_effects
         result = result.assign(**{name: added[name].to_numpy() for name in added.columns})
         result.attrs.update(shares=added.attrs["shares"], groups=design.factors[0].levels.tolist())
     result.attrs.update(
@@ -228,12 +235,15 @@ def _outcome_cautions(
     vr: FloatArray,
     short_of_groups: BoolArray,
     dominated: BoolArray,
+    small: BoolArray,
+    has_gaps: BoolArray,
     doubtful: BoolArray,
     can_permute: bool,
 ) -> list[Caution]:
     """One warning for each kind of trouble, however many outcomes have it.
 
-    Each array is by outcome. `doubtful` marks those whose own rows weigh badly.
+    Each array is by outcome. `doubtful` marks those whose own rows weigh badly, and `small` those
+    with a small group.
     """
     cautions: list[Caution] = []
     safer = 'Use adjust="max-t", or leave them out.' if can_permute else "Leave them out."
@@ -264,6 +274,20 @@ def _outcome_cautions(
         problem="have a few rows so extreme, as with a rare event, that their p-value can be far "
         "too small",
         remedy=safer,
+    )
+    if not can_permute:
+        for_small = "Leave them out or, if the groups were randomised, use RankANCOVA's "
+        for_small += "permutation_test()."
+    elif has_gaps[small].any():
+        for_small = "Leave them out, or fit each with RankANCOVA and use permutation_test()."
+    else:
+        for_small = 'Use adjust="max-t", whose pvalue_adj comes from permutations.'
+    report(
+        ValidityCaution,
+        np.flatnonzero(small),
+        problem=f"have a group with fewer than {SMALL_GROUP} rows, so their p-values are rough, "
+        "and can be far below any that an exact test could give",
+        remedy=for_small,
     )
     report(
         ValidityCaution,

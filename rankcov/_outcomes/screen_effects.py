@@ -9,16 +9,18 @@ import pandas as pd
 from rankcov import _formats as formats
 from rankcov._core.progress import progress_bar
 from rankcov._core.weighting.pair_effects import WeightedPair
-from rankcov._design.design import Design
+from rankcov._design.design import Design, covariate_columns
 from rankcov._design.outcomes import Outcomes
 from rankcov._estimates import weighting
 from rankcov._estimates.cautions import without_redundant
+from rankcov._estimates.crowding import fewer_columns, is_crowded
 from rankcov._estimates.descriptions import is_binary, quartiles, shares
 from rankcov._estimates.effects import Wanted
+from rankcov._estimates.heaps import find_heaps
 from rankcov._estimates.pair_effects import pair_effects
 from rankcov._estimates.pairs import Pairs
 from rankcov._estimates.scoring import cells_of
-from rankcov._messages import collect_warnings
+from rankcov._messages import Caution, EstimateCaution, collect_warnings, some
 from rankcov._options import USUAL_ALPHA
 from rankcov._types import BoolArray
 
@@ -27,11 +29,11 @@ _PROBABILITY = ["prob", "prob_lower", "prob_upper"]
 
 def effect_columns(
     outcomes: Outcomes, design: Design, *, tested: BoolArray, weighted: bool, progress: bool | None
-) -> pd.DataFrame:
+) -> tuple[pd.DataFrame, list[Caution]]:
     """A row for each outcome, as its single fit would give. Only those `tested` get a `prob`."""
     group = design.factors[0]
     names = [f"median[{formats.label(level)}]" for level in group.levels]
-    rows = []
+    rows, heaped, crowded = [], [], []
     percents = {}  # A median says little of a binary outcome, so tables show these.
     with progress_bar(len(tested), "outcomes", progress) as advance:
         for position, has_test in enumerate(tested):
@@ -42,6 +44,8 @@ def effect_columns(
                 medians = quartiles(part.response, seen)["median"]
                 places = group.levels.get_indexer(part.factors[0].levels)
                 row = dict(zip((names[k] for k in places), medians, strict=True))
+                if any(len(heap.under_medians) for heap in find_heaps(part)):
+                    heaped.append(position)
                 if is_binary(part.response) and seen.count == len(names):
                     percents[outcomes.names[position]] = formats.percents(
                         shares(part.response, seen)
@@ -49,11 +53,39 @@ def effect_columns(
                 if has_test and len(names) == 2:
                     estimates = _weighted_probability(part) if weighted else _probability(part)
                     row.update(zip(_PROBABILITY, estimates, strict=True))
+                    if not weighted and is_crowded(covariate_columns(part), seen.sizes.min()):
+                        crowded.append(position)
             rows.append(row)
             advance(1)
     table = pd.DataFrame(rows, columns=names + _PROBABILITY if len(names) == 2 else names)
     table.attrs["shares"] = percents
-    return table
+    return table, _cautions(outcomes, design, heaped=heaped, crowded=crowded)
+
+
+def _cautions(
+    outcomes: Outcomes, design: Design, *, heaped: list[int], crowded: list[int]
+) -> list[Caution]:
+    troubles = [
+        (
+            heaped,
+            "have a median that rests on a heap at their lowest or highest value",
+            "If that was put in for values beyond a detection limit, say only that the median is "
+            "beyond the limit. The tests and prob depend only on the order of the values",
+        ),
+        (
+            crowded,
+            "have so few rows for the covariates that the limits of prob can be too narrow",
+            fewer_columns(design),
+        ),
+    ]
+    return [
+        EstimateCaution(
+            f"{len(positions):,} of {len(outcomes.names):,} outcomes {problem}: "
+            f"{some(outcomes.names[positions])}. {remedy}."
+        )
+        for positions, problem, remedy in troubles
+        if positions
+    ]
 
 
 def _design_of(outcomes: Outcomes, position: int, design: Design) -> Design | None:

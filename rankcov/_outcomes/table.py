@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from rankcov._display.table import Table
+from rankcov._estimates.heaps import median_cautions
 from rankcov._habits import explains_keywords
 from rankcov._outcomes.joint import JointResults
 from rankcov._reports.frame_table import frame_table
@@ -81,7 +82,8 @@ def table(
 
 def _joint_table(presenter: Any, style: Style, title: str | None) -> tuple[Table, list[str]]:
     made, notes = presenter.outcome_table(style)
-    notes += [presenter.sentence(), *(f"Warning: {text}" for text in presenter.fit.all_cautions)]
+    cautions = [*presenter.fit.all_cautions, *median_cautions(presenter.design)]
+    notes += [presenter.sentence(), *(f"Warning: {text}" for text in cautions)]
     return made if title is None else replace(made, title=title), notes
 
 

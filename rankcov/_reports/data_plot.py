@@ -13,7 +13,7 @@ from rankcov._design.cells import cell_index
 from rankcov._design.design import Variable
 from rankcov._design.levels import is_sorted_as_text, natural_order
 from rankcov._display import plots
-from rankcov._estimates.descriptions import is_scale, quartiles
+from rankcov._estimates.descriptions import divisible_times, is_scale, quartiles
 from rankcov._estimates.scoring import cells_of
 from rankcov._reports.comparison_words import name_test
 from rankcov._reports.comparisons import replacing_outcome
@@ -137,7 +137,7 @@ def _in_axis_order(factor: Variable) -> Variable:
 
 def _as_plottable(ax: "Axes", response: Variable) -> tuple[Variable, str]:
     """The response as numbers, with any remark on their unit. Dates and names go on the y axis."""
-    levels: Any = response.levels
+    levels: Any = divisible_times(response).levels
     unit = ""
     if response.kind == "number":
         return response, unit

@@ -11,6 +11,7 @@ from rankcov._estimates.resampling import Resampled
 from rankcov._messages import count, join
 from rankcov._reports.phrases import (
     block_names,
+    blocks_clause,
     describe_factors,
     f_cells,
     finding,
@@ -98,7 +99,7 @@ class ScorePresenter(PermutablePresenter[ScoreT]):
         return [finding(self.chi_square or self.fit.f_test)]
 
     def caveat(self) -> str:
-        return imbalance_clause(self.fit.balance)
+        return imbalance_clause(self.fit.balance) or blocks_clause(self.fit.find_blocks())
 
 
 def _anova_table(fit: ScoreFit) -> Table:

@@ -7,6 +7,7 @@ from typing import Any
 from rankcov import _formats as formats
 from rankcov._display.table import Table
 from rankcov._estimates.evidence import Request
+from rankcov._estimates.heaps import median_cautions
 from rankcov._messages import Caution, collect_warnings, join, some
 from rankcov._reports import comparison_words as words
 from rankcov._reports import comparisons
@@ -69,7 +70,7 @@ def _measure(name: str, presenter: Presenter[Any], style: Style) -> _Outcome:
     fit = presenter.fit
     compared = comparisons.usual_outcome(presenter, Request())
     effects, columns, notes, pvalues = {}, {}, [], []
-    cautions = [*fit.all_cautions]
+    cautions = [*fit.all_cautions, *median_cautions(fit.design)]
     if compared:
         effects = compared.effect_cells(style.digits)
         (texts,) = compared.pvalue_cells().values()
@@ -86,8 +87,8 @@ def _measure(name: str, presenter: Presenter[Any], style: Style) -> _Outcome:
             pvalues = [formats.pvalue(pvalue) for pvalue in fit.pvalues()]
         cautions += later_cautions
         method = presenter.analysis() + within_strata(fit)
-        if fit.design.covariates:
-            method += f", adjusted for {covariate_names(fit.design)}"
+        if presenter.design.covariates:
+            method += f", adjusted for {covariate_names(presenter.design)}"
         which = "overall p-value" if compared else "p-value"
         together = ", and is for all the groups together" if len(fit.group.levels) > 2 else ""
         notes.append(f"The {which} is from {method}{together}.")

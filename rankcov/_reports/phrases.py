@@ -10,6 +10,7 @@ from rankcov._core.score_test import ChiSquareTest
 from rankcov._design.design import Design, Variable
 from rankcov._design.losses import describe_rows
 from rankcov._display.table import Table
+from rankcov._estimates.blocks import Blocks
 from rankcov._estimates.cautions import is_imbalanced
 from rankcov._estimates.descriptions import is_binary, quartiles, shares
 from rankcov._estimates.fit import Fit
@@ -118,6 +119,13 @@ def imbalance_clause(balance: Balance) -> str:
     if not is_imbalanced(balance):
         return ""
     return ", but the groups differ on the covariates, which this test assumes they do not"
+
+
+def blocks_clause(blocks: Blocks | None) -> str:
+    if blocks is None:
+        return ""
+    names = first_few([covariate.name for covariate in blocks.covariates])
+    return f", but the groups are balanced on {names} by design, which makes this p-value too small"
 
 
 def name_level(factor: Variable, level: object) -> str:

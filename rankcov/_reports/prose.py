@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from rankcov import _formats as formats
+from rankcov._estimates.heaps import find_heaps
 from rankcov._estimates.resampling import Resampled
 from rankcov._messages import count, join
 from rankcov._reports import comparison_words as words
@@ -43,6 +44,7 @@ def results(
         sentences.append(_other_question(outcome, permutation))
     elif presenter.fit.effect_kind:
         sentences.append("The groups are too many to compare here.")
+    sentences += _heap_sentences(presenter, outcome)
     if dropped := design.n_dropped:
         total = dropped + design.nobs
         sentences.append(f"Missing values excluded {dropped:,} of {total:,} observations.")
@@ -69,6 +71,21 @@ def _describe(presenter: Presenter[Any], groups: Groups) -> str:
         ]
         clauses.append(f"{join(parts)} at {place}" if place else join(parts))
     return f"For {response}, the {measure} was {'; '.join(clauses)}."
+
+
+def _heap_sentences(presenter: Presenter[Any], outcome: Outcome | None) -> list[str]:
+    """The paragraph travels without the warnings."""
+    has_shifts = outcome is not None and "hl_shift" in outcome.compared.effects
+    sentences = []
+    for heap in find_heaps(presenter.design) if presenter.has_one_response else []:
+        figures = ["medians"] if len(heap.under_medians) else []
+        figures += ["shifts"] if has_shifts and len(heap.under_shifts) else []
+        if figures:
+            sentences.append(
+                f"The {join(figures)} depend on the {heap.end} value of {heap.response.name}, "
+                f"{heap.value}, which {heap.size:,} observations shared."
+            )
+    return sentences
 
 
 def state_test(

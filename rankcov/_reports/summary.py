@@ -8,6 +8,7 @@ from rankcov._display.table import Table
 from rankcov._estimates.effects import has_shifts
 from rankcov._estimates.evidence import Request
 from rankcov._estimates.fit import Fit
+from rankcov._estimates.heaps import median_cautions
 from rankcov._estimates.pairs import Pairs, count_pairs
 from rankcov._estimates.resampling import Resampled
 from rankcov._messages import collect_warnings
@@ -41,7 +42,8 @@ def summarise(
         page = presenter.page(style, permutation)
         pairs = _pairs(fit) if pairwise else []
     effects, notes, advice = _effects(presenter, style, permutation)
-    cautions = dict.fromkeys([*fit.all_cautions, *later_cautions])
+    cautions = dict.fromkeys([*fit.all_cautions, *later_cautions, *median_cautions(fit.design)])
+    notes = [note for note in notes if note not in cautions]
     return Summary(
         [*page.tables, *effects, *page.later_tables, *pairs],
         notes=[*(f"Warning: {caution}" for caution in cautions), *notes, *page.notes],

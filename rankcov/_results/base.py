@@ -14,6 +14,7 @@ from rankcov._design.losses import dropped_frame
 from rankcov._estimates.descriptions import describe, describe_censored
 from rankcov._estimates.evidence import Request
 from rankcov._estimates.fit import Fit
+from rankcov._estimates.heaps import median_cautions
 from rankcov._habits import explains_keywords, missing_attribute
 from rankcov._messages import collect_warnings, warn
 from rankcov._options import check_choice, check_name
@@ -103,7 +104,7 @@ class Results(Record):
         [82.0, 87.0, 105.0]
         """
         design = self._fit.design
-        table = describe_censored(design) if design.parts else describe(design)
+        table = keeping_warnings(lambda: (describe_censored if design.parts else describe)(design))
         return annotated(table, self._fit, design.response.name)
 
     @explains_keywords
@@ -198,7 +199,8 @@ class Results(Record):
             if part == "methods":
                 return prose.methods([presenter], [outcome] if outcome else [], permutation)
             # The paragraph has no footnotes to carry them.
-            warn(*self._fit.cautions, *(outcome.compared.cautions if outcome else ()))
+            later = outcome.compared.cautions if outcome else median_cautions(self._fit.design)
+            warn(*dict.fromkeys([*self._fit.cautions, *later]))
             return prose.results(presenter, outcome, permutation)
         if permutation is None:
             return prose.state_test(presenter, replacing_outcome(presenter), None)

@@ -10,10 +10,12 @@ import numpy as np
 import pandas as pd
 
 from rankcov._core.permutation.workers import Workers
+from rankcov._estimates.blocks import block_cautions
 from rankcov._estimates.contrasts import score_contrasts
 from rankcov._estimates.one_way import PermutableFit, ScoreFit
 from rankcov._estimates.resampling import Method, relabelling_test
 from rankcov._habits import explains_keywords
+from rankcov._messages import warn
 from rankcov._results.base import Results, annotated, by_row
 from rankcov._results.resampling import PermutationResult
 from rankcov._tolerances import NEGLIGIBLE
@@ -78,6 +80,7 @@ class OneWayResults(Results):
         0.0173
         """
         workers = Workers(n_jobs=n_jobs, progress=progress)
+        warn(*block_cautions(self._fit.design, self._fit.find_blocks()))
         test = relabelling_test(
             self._fit.relabelling(),
             self._fit.permuted_statistic,

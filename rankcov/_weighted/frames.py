@@ -14,6 +14,8 @@ from rankcov._design.cells import cell_index
 from rankcov._design.design import distinct_names
 from rankcov._estimates import weighting
 from rankcov._estimates.descriptions import data_columns, named_frame, quartiles
+from rankcov._estimates.heaps import median_cautions
+from rankcov._messages import warn
 from rankcov._types import FloatArray
 from rankcov._weighted.fit import WeightedFit
 
@@ -42,6 +44,7 @@ def propensity(fit: WeightedFit) -> pd.DataFrame:
 
 def group_summary(fit: WeightedFit) -> pd.DataFrame:
     response = fit.design.response
+    warn(*median_cautions(fit.design))
     adjusted = quartiles(response, fit.cells, fit.row_weights)
     columns = {
         "n": fit.cells.sizes,

@@ -111,7 +111,7 @@ class WeightedPairs:
             shift = self._each(
                 4, lambda rows, pair: shift_row(partial(pair.shift, values[rows]), pair.df, wanted)
             )
-            warn_of_shifts(self.design.response, values, self.pairs, prob=prob, shift=shift)
+            warn_of_shifts(self.design, values, self.pairs, prob=prob, shift=shift)
         return effect_frame(self.pairs, wanted, prob=prob, shift=shift)
 
 

@@ -32,7 +32,10 @@ def dummy_coding_cautions(covariate: Variable, written: str) -> list[Caution]:
     if len(labels) <= 2:  # One dummy is the same as a rank.
         return []
     entered = f"{covariate.name!r} enters as {len(labels):,} categories with no order"
-    keep = f"If they are categories, write C({written})."
+    keep = (
+        "If they mark blocks, pairs or plates, take it out of the covariates and pass "
+        f"strata={covariate.name!r}. If they are other categories, write C({written})."
+    )
     if description := describe_measurements(labels):
         return [DataCaution(f"{entered}, but {description} {keep}")]
     nobs = len(covariate.codes)
@@ -40,8 +43,8 @@ def dummy_coding_cautions(covariate: Variable, written: str) -> list[Caution]:
         return [
             ValidityCaution(
                 f"{entered}, which is too many for {count(nobs, 'row')}: their dummies soak up the "
-                "difference between the groups. Convert it to numbers, merge levels, or pass it as "
-                f"strata= if it marks matched sets. {keep}"
+                "difference between the groups. Convert it to numbers, or merge levels. "
+                f"{keep}"
             )
         ]
     return []
