@@ -27,7 +27,8 @@ _SCALES = (
     "quarter, half, full/single/standard, double, triple",
     "first/primary, second/secondary, third/tertiary, fourth, fifth",
     "one/once, two/twice, three, four, five, six",
-    "no, yes",
+    "no, maybe/perhaps, yes",
+    "rural, suburban, urban",
     "i, ii, iii, iv, v, vi, vii, viii, ix, x",
     "jan/january, feb/february, mar/march, apr/april, may, jun/june, jul/july, aug/august, "
     "sep/september, oct/october, nov/november, dec/december",
@@ -96,6 +97,8 @@ def _own_words(labels: Sequence[str]) -> list[str]:
 
 
 def _by_words(labels: Sequence[str]) -> Reading | None:
+    if len({tuple(_AMOUNT.findall(label)) for label in labels}) > 1:  # As years beside months.
+        return None
     plain = [" ".join(_WORD.findall(label)) for label in labels]
     bare = [re.sub(r" (?:dose|smoker|risk)$", "", label) for label in plain]
     own = _own_words(labels)
@@ -117,25 +120,39 @@ def _by_amounts(labels: Sequence[str]) -> Reading | None:
     except (ValueError, ZeroDivisionError):  # A date, or the number of a section.
         return None
     sides = [sum(s for s, bound in _BOUNDS.items() if bound.search(label)) for label in labels]
-    words = [
-        [
-            word.removesuffix("s")
-            for word in _WORD.findall(_OF_RANGES.sub("", _AMOUNT.sub(" ", one)))
-        ]
-        for one in labels
-    ]
+    words = [_words_beside(label) for label in labels]
     # Zero is the same in any unit, and often has none.
-    measured = [own for own, number in zip(words, numbers, strict=True) if number]
+    measured = [k for k, number in enumerate(numbers) if number]
     for units in _UNITS:
-        if measured and all(units.keys() & own for own in measured):
-            firsts = [next((word for word in own if word in units), "") for own in words]
-            sizes = [n * units.get(unit, 0) for n, unit in zip(numbers, firsts, strict=True)]
-            return Reading(list(zip(sizes, sides, strict=True)))
+        names = [_unit_of(label, is_time=units is DAYS_IN_UNIT) for label in labels]
+        if measured and all(names[k] in units for k in measured):
+            sizes = [n * units.get(name, 0) for n, name in zip(numbers, names, strict=True)]
+            # Other words, as in "5 mg twice daily", may outweigh the amount.
+            others = {tuple(word for word in words[k] if word != names[k]) for k in measured}
+            return Reading(list(zip(sizes, sides, strict=True)), may_be_names=len(others) > 1)
     # As in "1 none", "2 some" and "3 lots".
     are_codes = sorted(numbers) == [min(numbers) + k for k in range(len(numbers))]
-    if are_codes or all(own == measured[0] for own in measured):
+    if are_codes or len({tuple(words[k]) for k in measured}) == 1:
         return Reading(list(zip(numbers, sides, strict=True)), may_be_names=True)
     return None
+
+
+def _words_beside(label: str) -> list[str]:
+    """In the singular, and less those that only make a range."""
+    words = _WORD.findall(_OF_RANGES.sub("", _AMOUNT.sub(" ", label)))
+    return [word.removesuffix("s") for word in words]
+
+
+def _unit_of(label: str, *, is_time: bool) -> str:
+    """The word after the amount or range; for a time, else the word before, as in "Week 4"."""
+    amounts = list(_AMOUNT.finditer(label))
+    start, end = amounts[0].start(), amounts[-1].end()
+    if _words_beside(label[start:end]) or label[end:].lstrip().startswith(("/", "per ")):
+        return ""  # Several amounts, or a rate.
+    before, after = _words_beside(label[:start]), _words_beside(label[end:])
+    if is_time and before and before[-1] in DAYS_IN_UNIT and len(before[-1]) > 1:
+        return before[-1]
+    return after[0] if after else ""
 
 
 def _value(match: re.Match[str]) -> float:

@@ -118,6 +118,11 @@ CHOSEN = [
     ["High", "Medium", "Low"],
     ["Low", "Control", "High"],
     ["Site 3", "Site 1", "Site 2"],
+    ["L3", "L1", "L2"],
+    ["<1/month", "1-4/month", ">1/week"],
+    ["1989, October", "1990, July", "1991, September"],
+    ["Visit 1 (Day 0)", "Visit 2 (Week 1)", "Visit 3 (Day 10)"],
+    ["10 mg daily", "20 mg daily", "15 mg twice daily"],
     ["Fair", "Good", "Very Good", "Premium", "Ideal"],
 ]
 
