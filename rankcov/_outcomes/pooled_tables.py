@@ -122,8 +122,11 @@ class PooledPresenter(Presenter[PooledFit]):
         return (
             f"{analysis} of {design.response.name} by {self.fit.group.name}"
             f"{within_strata(self.fit)}{adjusted_for(design)} gave {self.findings()[0]} when "
-            f"pooled over {len(self.fit.members)} imputations (N = {design.nobs:,})."
+            f"pooled over {len(self.fit.members)} imputations (N = {design.nobs:,}){self.caveat()}."
         )
+
+    def caveat(self) -> str:
+        return self.single.caveat()
 
     def method(self, cite: Citations) -> list[str]:
         self.single.gives_test = self.gives_test

@@ -281,3 +281,15 @@ def test_a_warning_that_varies_only_in_its_pvalue_comes_once():
     fits = [fit(frame) for frame in frames]
     assert len({text for frame in frames for _, text in heard(lambda d=frame: fit(d))}) > 1
     assert [kind for kind, _ in heard(lambda: pool(fits))] == [ValidityWarning]
+    assert "but the groups differ on the covariates" in pool(fits).report()
+
+
+def test_a_heap_at_a_detection_limit_is_warned_of_once():
+    def limited(rng, treated):
+        y = np.exp(rng.normal(0.8 * treated))
+        return np.where(y < 1.4, 0.7, y)
+
+    pooled = pool(imputed_fits(limited, 0, share=0.15))
+    for call, count in ((pooled.describe, 1), (pooled.effect_sizes, 1), (pooled.compare, 2)):
+        said = [kind for kind, text in heard(call) if "detection limit" in text]
+        assert said == [EstimateWarning] * count
