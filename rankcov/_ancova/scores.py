@@ -68,7 +68,8 @@ def _composite_scores(design: Design, rule: str, strata: Partition) -> FloatArra
     if design.censored is not None:
         part = design.censored
         assert part.events is not None
-        return survival_scores(RiskTable(part.codes, strata), part.events, rule)
+        longer = survival_scores(RiskTable(part.codes, strata), part.events, rule)
+        return -longer if part.shorter_wins else longer
     rows = np.arange(design.nobs)
     scores = tally(scoring.as_intervals(design.parts, strata), rows, rows).net / 2
     return scores / strata.broadcast(strata.sizes + 1) if strata.count > 1 else scores

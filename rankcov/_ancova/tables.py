@@ -208,8 +208,9 @@ class _CompositePresenter(AncovaPresenter):
 
     @property
     def wording(self) -> Wording:
-        if self.design.censored:
-            return Wording("the time to the event", "longer", "shorter", "longer time")
+        if part := self.design.censored:
+            higher, lower = ("shorter", "longer") if part.shorter_wins else ("longer", "shorter")
+            return Wording("the time to the event", higher, lower, f"{higher} time")
         return Wording("the outcome", "better", "worse", "better outcome")
 
     def typical(self, cells: Partition, style: Style) -> tuple[str, list[str]]:
@@ -289,7 +290,9 @@ class _CompositePresenter(AncovaPresenter):
             f"Every two rows were compared on {order}, where the higher value or the longer time "
             "won, and each scored its wins less losses"
         )
-        return [first, f"{scoring} {source}.", *others]
+        sooner = [part.name for part in self.design.parts if part.shorter_wins]
+        exception = f" In {join(sooner)} the shorter time won." if sooner else ""
+        return [first, f"{scoring} {source}.{exception}", *others]
 
 
 def _typical_of_part(part: Part, cells: Partition, digits: int | None) -> tuple[str, list[str]]:

@@ -1,6 +1,7 @@
 """How columns with their roles become a Design."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import replace
 from typing import get_args
 
@@ -8,11 +9,11 @@ import numpy as np
 import pandas as pd
 
 from rankcov._design import rounding
-from rankcov._design.checks import labels, measurements, missing_codes
+from rankcov._design.checks import flags, labels, measurements, missing_codes, thousands
 from rankcov._design.checks.events import part_cautions
 from rankcov._design.columns import Column
 from rankcov._design.design import Design, Part, Variable, distinct_names
-from rankcov._design.frames import common_index
+from rankcov._design.frames import common_index, no_rows
 from rankcov._design.losses import count_losses, loss_hint, unlabelled_cautions
 from rankcov._design.sorting import sort_out
 from rankcov._messages import Caution, DataCaution, count, join, quote
@@ -62,6 +63,11 @@ def assemble(
             all_cautions += missing_codes.factor_code_cautions(variable, sizes)
         elif position < first_block:
             all_cautions += _value_cautions(variable, column)
+        if not is_factor and variable.kind == "label" and sizes is not None:
+            all_cautions += labels.misspelt_cautions(variable, sizes)
+        if position or column.inputs:  # A plain response with one value is refused as constant.
+            for source in column.inputs or [column]:
+                all_cautions += flags.blank_flag_cautions(column, source)
 
     used = index if keep is None else index[keep]
     design = Design(
@@ -75,9 +81,22 @@ def assemble(
         losses=None if keep is None else count_losses(columns, names, len(factors), keep),
         n_excluded=n_excluded,
     )
-    _check_levels(design)
+    with naming_suspects(design):
+        _check_levels(design)
     blank = [column.has_blanks for column in columns[1:first_covariate]]
     return design.with_cautions(unlabelled_cautions(design, blank))
+
+
+@contextmanager
+def naming_suspects(design: Design) -> Iterator[None]:
+    """A refusal is often the work of a misspelt label or the like, so it tells of any."""
+    try:
+        yield
+    except DataError as error:
+        suspects = [caution for caution in design.cautions if isinstance(caution, DataCaution)]
+        if not suspects:
+            raise
+        raise DataError(f"{error} The cause may be this: {' '.join(suspects)}") from None
 
 
 def _as_covariate(column: Column) -> Column:
@@ -89,7 +108,7 @@ def complete_rows(columns: Sequence[Column], missing: Missing) -> BoolArray | No
     """A mask of the rows that have a value in every column, or None if all rows do."""
     total = len(columns[0].values)
     if not total:
-        raise DataError("The data have 0 rows. Check the filter or the file that they came from.")
+        raise no_rows()
     incomplete = [column for column in columns if column.missing.any()]
     if not incomplete:
         return None
@@ -145,16 +164,37 @@ def with_parts(design: Design, columns: Sequence[Column]) -> Design:
         codes[keep[rows]] = variable.codes
         events = None if column.events is None else (column.events & keep)[rows]
         sources = tuple(source.name for source in column.parts)
-        parts.append(Part(column.name, codes, variable.levels, events, variable.kind, sources))
-        cautions += _level_cautions(variable, is_factor=False) + part_cautions(column)
-        if events is None:  # Many times equal the end of follow-up, which would look like a code.
+        part = Part(column.name, codes, variable.levels, events, variable.kind, sources)
+        parts.append(replace(part, shorter_wins=column.shorter_wins))
+        cautions += _level_cautions(variable, is_factor=False)
+        if events is None:
             cautions += _value_cautions(variable, column)
-    if len(parts) == 1 and parts[0].events is not None and not parts[0].events.any():
+        else:
+            cautions += _reading_cautions(replace(variable, name=sources[0]), column)
+    design = replace(design, parts=tuple(parts))
+    design = design.with_cautions(cautions + part_cautions(design, list(columns), rows))
+    with naming_suspects(design):
+        _check_events(design)
+    return design
+
+
+def _check_events(design: Design) -> None:
+    part = design.censored
+    if part is None or part.events is None:
+        return
+    if not part.events.any():
         raise DataError(
-            f"{parts[0].name!r} has no events in the {count(len(rows), 'row')} used, so nothing is "
+            f"{part.name!r} has no events in the {count(design.nobs, 'row')} used, so nothing is "
             "left to compare. Its second argument must be 1 for an event, and 0 for censoring."
         )
-    return replace(design, parts=tuple(parts)).with_cautions(cautions)
+    # A row beats another only by outliving its event.
+    first = part.codes[part.events].min()
+    if first == len(part.levels) - 1 and part.events[part.codes == first].all():
+        raise DataError(
+            f"No row of {part.name!r} is followed beyond the first event, at "
+            f"{quote(part.levels[first])}, so nobody is known to outlive anyone and nothing is "
+            "left to compare. Check the times and the events."
+        )
 
 
 def as_variable(column: Column) -> Variable:
@@ -199,10 +239,19 @@ def _value_cautions(variable: Variable, column: Column) -> list[Caution]:
         if column.declared:
             return []
         return measurements.dummy_coding_cautions(variable, column.written)
-    cautions = [] if column.expression else missing_codes.number_code_cautions(variable)
+    cautions = _reading_cautions(variable, column)
+    if not column.expression:
+        cautions += missing_codes.number_code_cautions(variable)
     if variable.kind == "ordinal":
         cautions += labels.ranked_order_cautions(variable)
     return cautions
+
+
+def _reading_cautions(variable: Variable, column: Column) -> list[Caution]:
+    """Numbers that the file's reader may have misread."""
+    if column.cautions or column.expression or variable.kind != "number":
+        return list(column.cautions)
+    return thousands.number_cautions(variable.name, variable.levels.to_numpy())
 
 
 def _check_levels(design: Design) -> None:

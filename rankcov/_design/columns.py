@@ -10,8 +10,9 @@ import pandas as pd
 from pandas.arrays import ArrowExtensionArray
 
 from rankcov._design import text
+from rankcov._design.checks import thousands
 from rankcov._design.frames import index_of, spelling, to_series
-from rankcov._messages import quote, some
+from rankcov._messages import Caution, quote, some
 from rankcov._threads import on_threads, repays_a_thread
 from rankcov._types import Array, BoolArray, IntArray
 from rankcov.exceptions import DataError
@@ -59,9 +60,13 @@ class Column:
         Whether some of its missing values came as blank text.
     ordered
         Whether its levels, now labels, came with an order.
-    parts, events
+    inputs
+        The columns that it was computed from.
+    cautions
+        Warnings on its text, for if it is used as numbers.
+    parts, events, shorter_wins
         The columns that a Surv or a Hierarchy stands for. A censored time among them has the
-        two that it was made from, and marks its events.
+        two that it was made from, marks its events, and says whether it was negated.
     """
 
     name: str
@@ -81,6 +86,9 @@ class Column:
     ordered: bool = False
     parts: "tuple[Column, ...]" = ()
     events: BoolArray | None = None
+    shorter_wins: bool = False
+    inputs: "tuple[Column, ...]" = ()
+    cautions: tuple[Caution, ...] = ()
 
     @property
     def written(self) -> str:
@@ -137,6 +145,8 @@ class Column:
         assert self.levels is not None
         labels = self.levels[self._used()].tolist()
         strays = [label for label in labels if text.to_number(label) is None]
+        if len(strays) < len(labels) and (remedy := text.limit_remedy(self.name, strays)):
+            raise DataError(f"{self.name!r} has text among its numbers: {some(strays)}. {remedy}")
         if len(strays) < len(labels):
             raise DataError(
                 f"{self.name!r} has text among its numbers: {some(strays)}. If those are an SPSS "
@@ -268,6 +278,8 @@ def _read_objects(name: str, series: Any, index: "pd.Index[Any] | None") -> Colu
     kind, keys, problem = _classify(name, values)
     if problem and len(values) > 1 and _only_first_row_is_text(codes, values):
         problem += " It is in the first row: if that is a second header row, pass skiprows=[1]."
+    if has_blanks and "decimal=" in problem and "na_values" not in problem:
+        problem += f' A blank cell keeps it from being read so: add na_values={{{name!r}: [""]}}.'
     try:
         order = sorted(range(len(values)), key=keys.__getitem__)
     except TypeError:
@@ -295,6 +307,7 @@ def _read_objects(name: str, series: Any, index: "pd.Index[Any] | None") -> Colu
         problem=problem,
         index=index,
         has_blanks=has_blanks,
+        cautions=tuple(thousands.text_cautions(name, values)) if kind == "digits" else (),
     )
 
 

@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from rankcov._design.checks.events import event_advice
 from rankcov._design.columns import Column, read_column
 from rankcov._design.frames import common_index, name_of
-from rankcov._messages import count, some
+from rankcov._messages import MAX_CHOICES, count, some
 from rankcov._types import Array, BoolArray
 from rankcov.exceptions import DataError
 
@@ -21,7 +22,7 @@ class Surv:
 
     Write it as the response of `RankANCOVA`: `"Surv(days, died) ~ arm + age"`, with no import, or
     `RankANCOVA(Surv(df.days, df.died), df.arm)`. The scores are Gehan's, unless `scores` is
-    `"logrank"` or `"peto"`.
+    `"logrank"` or `"peto"`. Where sooner is better, as for a recovery, write `-Surv(days, well)`.
 
     Parameters
     ----------
@@ -47,6 +48,14 @@ class Surv:
     def __init__(self, time: Any, event: Any) -> None:
         self.time = time
         self.event = event
+
+    def __neg__(self) -> Surv:
+        return _NegatedSurv(self.time, self.event)
+
+
+class _NegatedSurv(Surv):
+    def __neg__(self) -> Surv:
+        return Surv(self.time, self.event)
 
 
 class Hierarchy:
@@ -87,12 +96,13 @@ def read_response(values: Any, default_name: str) -> Column:
         return hierarchy_column(parts)
     if isinstance(values, Surv):
         time = read_column(name_of(values.time, "time"), values.time)
-        return surv_column(time, read_column(name_of(values.event, "event"), values.event))
+        event = read_column(name_of(values.event, "event"), values.event)
+        return surv_column(time, event, shorter_wins=isinstance(values, _NegatedSurv))
     return read_column(name_of(values, default_name), values)
 
 
-def surv_column(time: Column, event: Column) -> Column:
-    name = f"Surv({time.name}, {event.name})"
+def surv_column(time: Column, event: Column, *, shorter_wins: bool) -> Column:
+    name = f"{'-' if shorter_wins else ''}Surv({time.name}, {event.name})"
     index = _shared_index([time, event])
     events = _read_events(event)
     time = time.as_ranked()
@@ -101,7 +111,7 @@ def surv_column(time: Column, event: Column) -> Column:
     part = replace(
         time, name=name, missing=missing, index=index, events=events, parts=(time, event)
     )
-    return _standing_for(name, [part])
+    return _standing_for(name, [replace(part, shorter_wins=shorter_wins)])
 
 
 def hierarchy_column(columns: Sequence[Column]) -> Column:
@@ -136,14 +146,9 @@ def _read_events(event: Column) -> BoolArray:
 
     seen = np.unique(event.values[~event.missing])
     found = seen.tolist() if event.levels is None else event.levels[seen].tolist()
-    advice = f"Say which value is the event, as in Surv(time, {event.written} == {found[-1]!r})."
-    if set(found) == {1, 2}:
-        advice += " R's survival package reads 2 as the event, but other software reads 1."
-    elif len(found) > 5:
-        advice = "The time comes first: Surv(time, event)."
     raise DataError(
-        f"The event {event.name!r} must be 0 or 1, or False or True, and it has {some(found)}. "
-        + advice
+        f"The event {event.name!r} must be 0 or 1, or False or True, and it has "
+        f"{some(found, MAX_CHOICES)}. " + event_advice(event, found)
     )
 
 

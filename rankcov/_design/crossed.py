@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 
 import numpy as np
 
-from rankcov._design.assembly import assemble
+from rankcov._design.assembly import assemble, naming_suspects
 from rankcov._design.cells import Crossing, cell_codes, count_cells, name_cells
 from rankcov._design.checks.group_choice import passed_over_cautions
 from rankcov._design.checks.labels import factor_order_cautions
@@ -55,7 +55,8 @@ def from_terms(
         cautions=terms.evaluator.cautions,
         n_excluded=terms.evaluator.frame.n_excluded,
     )
-    _check_cells(design, smallest)
+    with naming_suspects(design):
+        _check_cells(design, smallest)
 
     within = (False,) * len(positions)
     cautions: list[Caution] = []

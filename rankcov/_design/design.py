@@ -53,6 +53,7 @@ class Part(Record):
     """One outcome of a Surv or a Hierarchy, coded like a Variable but with -1 for a gap.
 
     A time has `events`, which is False where it is censored, and `columns` names those two.
+    If it was negated, as a time to recovery is, then `shorter_wins`.
     """
 
     name: str
@@ -61,6 +62,7 @@ class Part(Record):
     events: BoolArray | None
     kind: Literal["number", "time", "ordinal", "label"] = "number"
     columns: tuple[str, ...] = ()
+    shorter_wins: bool = False
 
     def rows(self, rows: IntArray) -> "Part":
         codes = self.codes[rows]
@@ -130,9 +132,9 @@ class Design(Record):
         """The response, if every row has one known value: a Surv only if none is censored."""
         if not self.parts:
             return self.response
-        events = self.parts[0].events
-        is_complete = len(self.parts) == 1 and (events is None or events.all())
-        return self.parts[0].observed() if is_complete else None
+        part = self.parts[0]
+        is_complete = len(self.parts) == 1 and (part.events is None or part.events.all())
+        return part.observed() if is_complete and not part.shorter_wins else None
 
     def rows(self, rows: IntArray) -> "Design":
         """The design on some of its rows, with only the levels that occur there."""

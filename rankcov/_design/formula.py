@@ -76,6 +76,7 @@ def _parse(text: str) -> Formula:
         tree = _balance(parse_tree(code), depth=0)
         right_side = tree.args[-1]
         _count_terms(right_side)  # Refuses too many, before patsy spends time on them.
+        negated = _take_negated_response(tree)
         if len(tree.args) == 2:
             _check_response(tree.args[0])
         _check_removals(right_side)
@@ -88,8 +89,9 @@ def _parse(text: str) -> Formula:
         message = f"Cannot read the formula {text!r}: {reason}. {hint}"
         raise UnreadableFormula(message.strip()) from None
     terms = [term for term in model.rhs_termlist if term.factors]
+    responses = [factor.code for term in model.lhs_termlist for factor in term.factors]
     return Formula(
-        responses=tuple(factor.code for term in model.lhs_termlist for factor in term.factors),
+        responses=tuple(f"-{code}" if negated else code for code in responses),
         terms=tuple(tuple(factor.code for factor in term.factors) for term in terms),
         nestings=tuple(_nestings(right_side)),
         cautions=tuple(_idle_operators(right_side)),
@@ -182,6 +184,16 @@ def _count_terms(node: Any) -> tuple[int, frozenset[str]]:
             f"The formula expands to over {MAX_TERMS:,} terms. List only the terms you need."
         )
     return terms, factors
+
+
+def _take_negated_response(tree: Any) -> bool:
+    """Whether the formula starts as `-y ~`. patsy would remove y, so the minus is taken out."""
+    left = tree.args[0]
+    is_negated = len(tree.args) == 2 and left.type == "-" and len(left.args) == 1
+    if is_negated and left.args[0].type == "PYTHON_EXPR":
+        tree.args[0] = left.args[0]
+        return True
+    return False
 
 
 def _check_response(node: Any) -> None:

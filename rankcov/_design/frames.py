@@ -59,6 +59,11 @@ class Frame:
     def n_excluded(self) -> int:
         return 0 if self.rows is None else int(np.sum(~self.rows))
 
+    def check_has_rows(self) -> None:
+        """With no rows, the columns have no types to tell their roles by."""
+        if len(self.names) and not isinstance(self.data, Mapping) and not len(self.data):
+            raise no_rows()
+
     def _read_subset(self, subset: Any) -> BoolArray:
         advice = 'as in subset=data["age"] >= 18'
         if not pd.api.types.is_list_like(subset):
@@ -200,6 +205,10 @@ class Frame:
         return ""
 
 
+def no_rows() -> DataError:
+    return DataError("The data have 0 rows. Check the filter or the file that they came from.")
+
+
 def refuse_lazy(values: object, name: str) -> None:
     """Dask and polars can hold a recipe for a table in place of the table."""
     for method in ("compute", "collect"):
@@ -227,6 +236,9 @@ def spelling(name: Hashable) -> str:
 def to_series(values: Any, name: str) -> "pd.Series[Any]":
     """Any one-dimensional container as a Series, with no loss of precision or order."""
     if isinstance(values, pd.Series):
+        if _is_arrow_view(getattr(values.dtype, "pyarrow_dtype", None)):
+            array: Any = values.array
+            return pd.Series(_from_arrow(array.__arrow_array__()), values.index, name=values.name)
         return values
     refuse_lazy(values, repr(name))
     if is_table(values) or (isinstance(values, np.ndarray) and values.ndim == 2):
@@ -239,7 +251,7 @@ def to_series(values: Any, name: str) -> "pd.Series[Any]":
     if library == "polars":
         values = _from_polars(values)
     elif library == "pyarrow":
-        values = pd.arrays.ArrowExtensionArray(values)
+        values = _from_arrow(values)
     if isinstance(values, str | bytes | set) or not pd.api.types.is_list_like(values):
         raise DataError(f"{name!r} must be a column of values, not a {type(values).__name__}.")
     if getattr(values, "ndim", 1) != 1:
@@ -255,6 +267,23 @@ def to_series(values: Any, name: str) -> "pd.Series[Any]":
     ):
         return pd.Series(values, dtype=object)
     return series
+
+
+def _is_arrow_view(arrow_type: object) -> bool:
+    return "_view" in str(arrow_type) and "list" not in str(arrow_type)
+
+
+def _from_arrow(values: Any) -> Any:
+    """Few of Arrow's functions take the views in which polars hands over its text."""
+    if _is_arrow_view(values.type):
+        import pyarrow
+
+        if pyarrow.types.is_dictionary(values.type):
+            plain = pyarrow.dictionary(pyarrow.int64(), pyarrow.large_string(), values.type.ordered)
+        else:
+            plain = "large_binary" if "binary" in str(values.type) else "large_string"
+        values = values.cast(plain)
+    return pd.arrays.ArrowExtensionArray(values)
 
 
 def _from_polars(values: Any) -> Any:

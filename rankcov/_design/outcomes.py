@@ -190,6 +190,7 @@ class Outcomes:
     def _read_one(self, position: int, rows: IntArray, as_values: bool) -> FloatArray:
         """The slow way, for one outcome of any type."""
         column = self._column(position, rows)
+        self.cautions |= dict.fromkeys(column.cautions)
         if column.kind == "ordinal":
             self.cautions |= dict.fromkeys(ranked_cautions(column))
         if column.kind == "flag" and column.levels is not None:

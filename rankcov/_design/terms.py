@@ -202,6 +202,7 @@ def read_terms(formula: str, data: Any, caller: Mapping[str, Any], subset: Any =
     except UnreadableFormula as error:
         raise DataError(f"{error} {Frame(data).quoting_hint(formula)}".strip()) from None
     evaluator = Evaluator(Frame(data, subset), caller, formula)
+    evaluator.frame.check_has_rows()
     evaluator.cautions += parsed.cautions
     responses = [
         column for code in parsed.responses for column in evaluate_response(evaluator, code)

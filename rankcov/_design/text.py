@@ -10,12 +10,19 @@ from typing import Any
 import numpy as np
 
 from rankcov._design.rounding import INT64_LIMIT, MAX_EXACT_INTEGER
-from rankcov._messages import MAX_EXAMPLES, some
+from rankcov._messages import MAX_CHOICES, MAX_EXAMPLES, some
 from rankcov._types import Array
 
 _NUMBER = re.compile(r"[+-]?(?:(?:\d+\.?\d*|\.\d+)(?:e[+-]?\d+)?|inf(?:inity)?)", re.I)
 # Such as "1,5", "1'000" and "1 000.5".
-_WITH_SEPARATORS = re.compile(r"[+-]?(?:\d[\d.'\s]*)?[,'\s]\d[\d.,]*(?:e[+-]?\d+)?", re.I)
+_WITH_SEPARATORS = re.compile(
+    r"[+-]?(?:(?:\d[\d.'\s]*)?[,'\s]\d[\d.,]*(?:e[+-]?\d+)?|[1-9]\d{0,2}(?:\.\d{3}){2,})", re.I
+)
+_POINTS_BETWEEN_THOUSANDS = re.compile(r"[+-]?\d{1,3}\.\d{3}[.,]")
+_COMMAS_BETWEEN_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?")
+# Such as "<0.93", "< LOD" and "BLQ". "ND" is left out, as it may mean "not done".
+_BELOW_A_LIMIT = re.compile(r"[<≤].*|b[dlq]{2}|l?lo[dq]|below .*|not detected|undetect\w+", re.I)
+_ABOVE_A_LIMIT = re.compile(r"[>≥].*|alq|uloq|tntc|above .*", re.I)
 # Such as "$12", "12%" and "3.5 kg".
 _WITH_UNIT = re.compile(r"[^\w]{0,3}\d[\d.,]*\s*[^\d]{0,8}")
 _MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -109,10 +116,10 @@ def spoilt_numbers(name: str, values: Sequence[Any], numbers: Sequence[Any]) -> 
             "Convert it with pandas.to_datetime, with a format=, or pandas.to_timedelta."
         )
     if separated := matching(_WITH_SEPARATORS):
-        return (
-            f"{name!r} holds numbers with decimal commas or thousands separators, such as "
-            f'{some(separated[:MAX_EXAMPLES])}. Read the file with decimal="," or thousands=.'
-        )
+        others = [text for text in texts if not _WITH_SEPARATORS.fullmatch(str(text).strip())]
+        return _separator_advice(name, separated, others)
+    if len(texts) < len(values) and (remedy := limit_remedy(name, texts)):
+        return f"{name!r} has text among its numbers: {some(texts)}. {remedy}"
     if len(texts) < len(values):
         return (
             f"{name!r} has text among its numbers: {some(texts)}. Replace the text with numbers, "
@@ -125,3 +132,51 @@ def spoilt_numbers(name: str, values: Sequence[Any], numbers: Sequence[Any]) -> 
             f"{some(with_units[:MAX_EXAMPLES])}. Strip those and convert it with pandas.to_numeric."
         )
     return ""
+
+
+def _separator_advice(name: str, separated: list[Any], others: list[Any]) -> str:
+    """One cell that is no number makes pandas leave the whole column as text."""
+    is_grouped = any(_POINTS_BETWEEN_THOUSANDS.match(str(value).strip()) for value in separated)
+    options = 'decimal="," and thousands="."' if is_grouped else 'decimal="," or thousands='
+    holds = (
+        f"{name!r} holds numbers with decimal commas or thousands separators, such as "
+        f"{some(separated[:MAX_EXAMPLES])}"
+    )
+    if not others:
+        return f"{holds}. Read the file with {options}."
+    if _limits_among(others):
+        has_thousands = all(_COMMAS_BETWEEN_THOUSANDS.fullmatch(str(v).strip()) for v in separated)
+        cleaning = '.str.replace(".", "")' * is_grouped
+        cleaning += '.str.replace(",", "")' if has_thousands else '.str.replace(",", ".")'
+        return f"{holds}, and also {some(others)}. {limit_remedy(name, others, cleaning)}"
+    return (
+        f"{holds}, and also {some(others)}, which keeps it from being read as numbers. Read the "
+        f"file with na_values={{{name!r}: {['', *others[:MAX_CHOICES]]!r}}}, beside {options}."
+    )
+
+
+def _limits_among(texts: Sequence[Any]) -> list[Any]:
+    patterns = (_BELOW_A_LIMIT, _ABOVE_A_LIMIT)
+    return [text for text in texts if any(p.fullmatch(str(text).strip()) for p in patterns)]
+
+
+def limit_remedy(name: str, texts: Sequence[Any], cleaning: str = "") -> str:
+    """Values beyond a limit of detection are the lowest or highest of all, and far from missing.
+
+    The answer is empty if none of the texts is such a value.
+    """
+    if not (limits := _limits_among(texts)):
+        return ""
+    codes = dict.fromkeys(map(str, texts), "nan")
+    codes |= {t: "-inf" if _BELOW_A_LIMIT.fullmatch(t.strip()) else "inf" for t in map(str, limits)}
+    replacing = f".replace({codes!r})"
+    if len(codes) > MAX_CHOICES:
+        words = {text: code for text, code in codes.items() if text.strip()[0] not in "<≤>≥"}
+        replacing = f".replace({words!r})" if words else ""
+        replacing += ".replace({' *[<≤].*': '-inf', ' *[>≥].*': 'inf'}, regex=True)"
+    column = f"data[{name!r}]"
+    return (
+        "A value beyond a limit of detection is not missing, and dropping it biases the test. Tie "
+        f"those rows below or above all others, with {column} = pd.to_numeric({column}.astype(str)"
+        f"{replacing}{cleaning}, errors='coerce')."
+    )

@@ -64,7 +64,8 @@ def pooled_ranks(variables: Sequence[Variable], nobs: int) -> FloatArray:
 
 
 def as_intervals(parts: Sequence[Part], strata: Partition) -> list[Intervals]:
-    return [Intervals.of(part.codes, part.events, strata) for part in parts]
+    outcomes = [Intervals.of(part.codes, part.events, strata) for part in parts]
+    return [o.mirrored() if p.shorter_wins else o for o, p in zip(outcomes, parts, strict=True)]
 
 
 def choose_rules(scores: Scores, names: Sequence[Any]) -> list[ScoreRule]:

@@ -69,6 +69,8 @@ def effects_note(outcomes: Sequence[Outcome], headings: Sequence[str]) -> str:
     second, first = next(iter(pairs))
     note = explain_effects(headings, second, first, has_strata=have_strata(outcomes))
     note += OTHER_ROWS if len(pairs) > 1 else ""
+    sooner = {p.name: None for outcome in outcomes for p in outcome.design.parts if p.shorter_wins}
+    note += f" In {first_few(list(sooner))} the shorter time counts as higher." if sooner else ""
     has_follow_up = WIN_RATIO in headings and any(map(is_censored, outcomes))
     return f"{note} {FOLLOW_UP}" if has_follow_up else note
 

@@ -1,47 +1,231 @@
-"""Signs that a part of a Surv or a Hierarchy is coded otherwise than it is read."""
+"""Signs that a part of a Surv or a Hierarchy is coded otherwise than it is read.
+
+The rules and thresholds are ours.
+"""
+
+import re
 
 import numpy as np
 
+from rankcov._design.checks import flags
+from rankcov._design.checks.missing_codes import time_code_cautions
 from rankcov._design.columns import Column
-from rankcov._messages import Caution, DataCaution, ValidityCaution, count
+from rankcov._design.design import Design, Part
+from rankcov._messages import (
+    MAX_CHOICES,
+    Caution,
+    DataCaution,
+    ValidityCaution,
+    count,
+    join,
+    quote,
+    some,
+)
+from rankcov._types import BoolArray, IntArray
 
-# Names under which 1 marks a censored time, as in CDISC's ADaM, and under which it marks a death.
-_CENSORING_FLAGS = ("cnsr", "censored", "is_censored")
-_DEATH_FLAGS = ("died", "dead", "death", "deceased")
+# A term that only picks one label out of a column, as in vital == "Dead".
+_PICKS_A_LABEL = re.compile(r"""(?:I\()?[^=!<>()]+ == '([^']+)'\)?""")
+# This many events with no time, where every censored row has one, are no accident.
+_SEVERAL = 5
+# A status has no more states than this.
+_MOST_STATES = 5
 
 
-def part_cautions(part: Column) -> list[Caution]:
-    if part.events is None:
-        return _death_wins(part)
-    time, event = part.parts
-    cautions: list[Caution] = []
-    if event.name.lower() in _CENSORING_FLAGS:
-        cautions.append(
-            DataCaution(
-                f"Surv() reads 1 in {event.name!r} as an event. If it marks a censored time, as in "
-                f"ADaM, write {event.written} == 0 there; if not, write {event.written} == 1."
-            )
+def event_advice(event: Column, found: list[object]) -> str:
+    """What to write for an event that is not 0 or 1. `found` has its values, in order."""
+
+    def line(value: object, operator: str = "==") -> str:
+        return f"Surv(time, {event.written} {operator} {quote(value)})"
+
+    if flags.says_no_event(event.name) and 0 in found:
+        return f"If 0 is the event and the rest are censored, as in ADaM, write {line(0)}."
+    are_texts = all(isinstance(value, str) for value in found)
+    if len(found) > (MAX_CHOICES if are_texts else _MOST_STATES):
+        return "The time comes first: Surv(time, event)."
+    if 0 in found and 1 in found:
+        others = [value for value in found if value not in (0, 1)]
+        return (
+            f"If {some(others)} is a total or a code for unknown, correct those rows or leave "
+            f"them out with subset=. If it is another kind of event, write {line(1)} to censor it, "
+            f"or {line(0, '!=')} to count it."
         )
-    censored = ~part.events & ~event.missing
-    n_blank = int(np.sum(censored & time.missing))
-    if 2 * n_blank > censored.sum():
+    candidates = [value for value in found if not flags.is_no(value)]
+    if flags.says_no_event(event.name):
+        candidates = [value for value in found if flags.is_no(value)]
+    advice = (
+        f"Say which value is the event: {join([line(v) for v in candidates or found], last='or')}."
+    )
+    if set(found) == {1, 2}:
+        advice += " R's survival package reads 2 as the event, but other software reads 1."
+    return advice
+
+
+def part_cautions(design: Design, columns: list[Column], rows: IntArray) -> list[Caution]:
+    """`columns` are those of the design's parts, and `rows` the ones of them that it kept."""
+    cautions: list[Caution] = []
+    is_alone = len(columns) == 1
+    # After an event such as death, a later part is rightly missing.
+    is_spared = np.ones(len(columns[0].values), dtype=bool)
+    for column, part in zip(columns, design.parts, strict=True):
+        if column.events is None:
+            own = _blank_part(column, is_first=column is columns[0]) + _death_wins(column)
+        else:
+            own = _blank_events(column, is_spared) + _blank_times(column, is_spared, is_alone)
+            own += _reversed_event(column, is_alone) + time_code_cautions(column.parts[0], part)
+        if not is_alone:
+            own += _lacked_by_a_group(design, part, is_spared[rows]) + ([] if own else _idle(part))
+        cautions += own
+        if column.events is not None and not column.shorter_wins:
+            is_spared = is_spared & ~(column.events & ~column.parts[1].missing)
+        elif column is columns[0] and len(part.levels) == 2:
+            is_spared[rows] = part.codes != 0
+    return cautions
+
+
+def _blank_events(part: Column, is_spared: BoolArray) -> list[Caution]:
+    """A row that has a time was followed up, so a blank there probably says "no event"."""
+    time, event = part.parts
+    followed = ~time.missing & is_spared
+    lost = event.missing & followed
+    if not lost.any():
+        return []
+    assert part.events is not None
+    only_events = part.events[~event.missing].all()
+    source = flags.blank_source(event, lost)
+    if not only_events and not flags.may_be_blank_for_no(source, lost.sum() / followed.sum()):
+        return []
+    return [
+        DataCaution(
+            f"{source.name!r} is blank in {count(int(lost.sum()), 'row')} with a time, and those "
+            f"are left out of {part.name}, not counted as censored. If a blank means no event, "
+            f"write Surv({time.written}, {flags.with_blanks_as_no(event, source)})."
+        )
+    ]
+
+
+def _blank_part(part: Column, *, is_first: bool) -> list[Caution]:
+    known = part.values[~part.missing]
+    if not part.missing.any() or len(np.unique(known)) > (2 if is_first else 1):
+        return []
+    source = flags.blank_source(part, part.missing)
+    if known.min() < known.max() and not flags.may_be_blank_for_no(source, part.missing.mean()):
+        return []
+    return [
+        DataCaution(
+            f"{source.name!r} is blank in {count(int(part.missing.sum()), 'row')}, which neither "
+            f"win nor lose on {part.name!r}. If a blank means no event, write "
+            f"{flags.with_blanks_as_no(part, source)}."
+        )
+    ]
+
+
+def _blank_times(part: Column, is_spared: BoolArray, is_alone: bool) -> list[Caution]:
+    time, event = part.parts
+    assert part.events is not None
+    if not time.missing.any():
+        return []
+    censored, events = (rows & ~event.missing & is_spared for rows in (~part.events, part.events))
+    n_censored, n_events = (int(np.sum(rows & time.missing)) for rows in (censored, events))
+    cautions: list[Caution] = []
+    if 2 * n_censored > censored.sum():
         cautions.append(
             ValidityCaution(
-                f"{time.name!r} is missing in {n_blank:,} of the "
+                f"{time.name!r} is missing in {n_censored:,} of the "
                 f"{count(int(censored.sum()), 'row')} with no event, so those do not count as "
                 "outliving anyone, and the result is biased. Give them their length of follow-up "
                 "as the time."
             )
         )
+    # Alone, such rows are dropped and counted. In a hierarchy nothing else would show them.
+    is_lopsided = 2 * n_events > events.sum() or (n_events >= _SEVERAL and not n_censored)
+    if n_events and (is_lopsided or not is_alone):
+        fate = "are dropped" if is_alone else "neither win nor lose on that part"
+        cautions.append(
+            ValidityCaution(
+                f"{time.name!r} is missing in {n_events:,} of the "
+                f"{count(int(events.sum()), 'row')} with an event, so those {fate}, and the result "
+                "is biased. Give them the time of the event, or the last time at which they were "
+                "seen."
+            )
+        )
     return cautions
 
 
+def _reversed_event(part: Column, is_alone: bool) -> list[Caution]:
+    time, event = part.parts
+    picked = _PICKS_A_LABEL.fullmatch(event.name)
+    if not event.expression and flags.says_no_event(event.name):
+        advice = (
+            f"Surv() reads 1 in {event.name!r} as an event. If it marks a censored time, as in "
+            f"ADaM, write {event.written} == 0 there; if not, write {event.written} == 1."
+        )
+    elif picked and flags.says_no_event(picked[1]):
+        advice = (
+            f"Surv() reads {event.name} as the event, and the other rows as censored. If those "
+            f"are the events, write {event.name.replace(' == ', ' != ')}."
+        )
+    elif not (is_alone or part.shorter_wins) and flags.says_recovery(
+        picked[1] if picked else "" if event.expression else event.name
+    ):
+        advice = (
+            f"In a Hierarchy the longer time wins, so {part.name} makes a late recovery the better "
+            f"outcome. Write -Surv({time.written}, {event.written})."
+        )
+    else:
+        return []
+    return [DataCaution(advice)]
+
+
 def _death_wins(part: Column) -> list[Caution]:
-    if part.name.lower() not in _DEATH_FLAGS or len(np.unique(part.values[~part.missing])) != 2:
+    picked = _PICKS_A_LABEL.fullmatch(part.name)
+    if picked and flags.says_death(picked[1]):
+        remedy = part.name.replace(" == ", " != ")
+    elif not part.expression and flags.says_death(part.name):
+        values = np.unique(part.values[~part.missing])
+        if len(values) != 2:
+            return []
+        lowest = values[0] if part.levels is None else part.levels[values[0]]
+        if not flags.is_no(lowest):
+            return []
+        remedy = f"{part.written} == {quote(lowest) if isinstance(lowest, str) else 0}"
+        remedy += "" if isinstance(lowest, str) else f", or Surv(time, {part.written})"
+    else:
         return []
     return [
         DataCaution(
             f"In a Hierarchy the higher value wins, so {part.name!r} makes death the better "
-            f"outcome. Write {part.written} == 0, or Surv(time, {part.written})."
+            f"outcome. Write {remedy}."
+        )
+    ]
+
+
+def _idle(part: Part) -> list[Caution]:
+    is_time = part.events is not None
+    if part.events.any() if part.events is not None else len(part.levels) > 1:
+        return []
+    fault = "no events" if is_time else f"only the value {quote(part.levels[0])}"
+    return [
+        DataCaution(
+            f"{part.name!r} has {fault} in the rows used, so it decides no pair. Check how it is "
+            "coded, or leave it out of the Hierarchy."
+        )
+    ]
+
+
+def _lacked_by_a_group(design: Design, part: Part, is_spared: BoolArray) -> list[Caution]:
+    if part.codes.min() >= 0:
+        return []
+    group = design.factors[0]
+    n_present, n_spared = (
+        np.bincount(group.codes[rows], minlength=len(group.levels))
+        for rows in (part.codes >= 0, is_spared)
+    )
+    lacking = group.levels[(n_present == 0) & (n_spared > 0)]
+    if not len(lacking):
+        return []
+    return [
+        DataCaution(
+            f"{part.name!r} is missing in every row of {some(lacking)} of {group.name!r}, so it "
+            "decides none of their pairs. Fill it in, or leave it out of the Hierarchy."
         )
     ]

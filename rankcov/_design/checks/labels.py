@@ -12,7 +12,7 @@ from rankcov._design import text
 from rankcov._design.design import Variable
 from rankcov._design.frames import spelling
 from rankcov._design.levels import first_reversal, is_sorted_as_text
-from rankcov._messages import Caution, DataCaution, count, first_few, quote, some
+from rankcov._messages import Caution, DataCaution, count, first_few, join, quote, some
 from rankcov._types import IntArray
 
 # Three pairs of labels that look alike.
@@ -29,6 +29,7 @@ _MOST_SLIPS = 2
 # How alike, from 0 to 1, a rare label must be to a common one to count as its misspelling.
 _MISSPELT = 0.8
 _MAX_LEVELS_COMPARED = 50
+_MARK = re.compile(r"\d|[+<>]|-$|(?<![A-Za-z])(?:[A-Za-z]|[IVX]+)(?![A-Za-z])")
 # Words that show that a factor's levels lie along a scale, so that their order matters.
 _SCALE_WORDS = re.compile(
     r"(?<![a-z])(?:weeks?|wks?|days?|months?|years?|yrs?|hours?|hrs?|min(?:ute)?s?|time(?:point)?s?"
@@ -101,13 +102,47 @@ def stray_cautions(factor: Variable, sizes: IntArray) -> list[Caution]:
     ]
 
 
-def _misspells(label: str, common: Sequence[str]) -> bool:
-    """Labels that differ in their digits, or in their first letter, differ on purpose."""
-    digits = re.findall(r"\d", label)
-    rivals = [
-        other for other in common if re.findall(r"\d", other) == digits and other[0] == label[0]
+def misspelt_cautions(variable: Variable, sizes: IntArray) -> list[Caution]:
+    """Among strata or a covariate's levels small ones are natural, but not look-alikes."""
+    if sizes.min() > _FEW_ROWS or sizes.max() < _USUAL_ROWS or not _is_text(variable):
+        return []
+    if len(sizes) > _MAX_LEVELS_COMPARED**2:
+        return []
+    labels = [str(label) for label in variable.levels]
+    largest = np.argsort(-sizes)[:_MAX_LEVELS_COMPARED]
+    slips = []
+    for k in np.flatnonzero(sizes <= _FEW_ROWS):
+        common = [labels[j] for j in largest if sizes[j] >= _USUAL_ROWS * sizes[k]]
+        if meant := _misspells(labels[k], common):
+            slips.append((k, meant))
+    # Where many labels look alike, as the names of drugs do, that is how they are.
+    if not 0 < len(slips) <= _MOST_SLIPS:
+        return []
+    named = [
+        f"{labels[k]!r} ({count(int(sizes[k]), 'row')}) beside {meant!r}" for k, meant in slips
     ]
-    return bool(difflib.get_close_matches(label, rivals, n=1, cutoff=_MISSPELT))
+    replacements = {labels[k]: meant for k, meant in slips}
+    return [
+        DataCaution(
+            f"{variable.name!r} has {join(named)}. They are kept apart; if that is a slip of "
+            f"typing, correct it with .replace({replacements!r})."
+        )
+    ]
+
+
+def _is_text(variable: Variable) -> bool:
+    return variable.levels.inferred_type == "string"
+
+
+def _misspells(label: str, common: Sequence[str]) -> str:
+    """The common label that this one misspells, or nothing.
+
+    Labels that differ in their first letter, or in a mark such as the 2, B or II of a site, differ
+    on purpose.
+    """
+    marks = _MARK.findall(label)
+    rivals = [other for other in common if other[0] == label[0] and _MARK.findall(other) == marks]
+    return "".join(difflib.get_close_matches(label, rivals, n=1, cutoff=_MISSPELT))
 
 
 def ranked_order_cautions(variable: Variable) -> list[Caution]:

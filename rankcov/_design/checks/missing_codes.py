@@ -8,7 +8,7 @@ import numpy as np
 
 from rankcov._design import text
 from rankcov._design.columns import Column
-from rankcov._design.design import Variable
+from rankcov._design.design import Part, Variable
 from rankcov._messages import Caution, DataCaution, as_typed, count, join, quote, some
 from rankcov._types import Array, IntArray
 
@@ -83,6 +83,18 @@ def number_code_cautions(variable: Variable) -> list[Caution]:
     if not _ends_in_a_code(levels):
         return []
     return _far_code_cautions(variable.name, levels, np.bincount(variable.codes))
+
+
+def time_code_cautions(time: Column, part: Part) -> list[Caution]:
+    """For the time of a Surv. All who have no event may well end at one far time."""
+    levels = part.levels.to_numpy()
+    if time.expression or not _ends_in_a_code(levels):
+        return []
+    assert part.events is not None
+    present = part.codes >= 0
+    if np.array_equal(part.codes[present] == len(levels) - 1, ~part.events[present]):
+        return []
+    return _far_code_cautions(time.name, levels, np.bincount(part.codes[present]))
 
 
 def input_code_cautions(source: Column, computed: Column) -> list[Caution]:

@@ -8,18 +8,40 @@ import pandas as pd
 
 from rankcov._design.columns import Column
 from rankcov._design.levels import natural_order, position_of
-from rankcov._messages import MAX_CHOICES, quote, some
+from rankcov._messages import MAX_CHOICES, Caution, DataCaution, quote, some
 from rankcov.exceptions import DataError
 
 
-def read_options(contrast: Any = None, levels: Any = None, **others: Any) -> tuple[Any, Any]:
+def read_options(contrast: Any = None, levels: Any = None, **others: Any) -> tuple[Any, Any, str]:
     """Stands for C() less its first argument. Of a contrast, only the reference level counts."""
     if others:
         raise DataError(
             f"C() has no option {some(others)}. For the first level write "
             "C(arm, Treatment('placebo')), and for the order of all, C(arm, levels=[...])."
         )
-    return getattr(contrast, "reference", None), levels
+    return getattr(contrast, "reference", None), levels, _misplaced(contrast)
+
+
+def _misplaced(contrast: Any) -> str:
+    """What to write, if levels stand where the contrast belongs, as R's factor() takes them."""
+    if isinstance(contrast, str) or pd.api.types.is_number(contrast):
+        return f"Treatment({quote(contrast)})"
+    # A matrix of numbers is a contrast of patsy's, which changes no test.
+    if pd.api.types.is_list_like(contrast) and all(map(pd.api.types.is_scalar, contrast)):
+        return f"levels=[{', '.join(map(quote, contrast))}]"
+    return ""
+
+
+def misplaced_cautions(column: Column, meant: str) -> list[Caution]:
+    if not meant:
+        return []
+    return [
+        DataCaution(
+            f"The second argument of C() is a contrast, so the levels of {column.name!r} given "
+            f"there are ignored. Write C({column.written}, {meant}): levels= sets the order of "
+            "all, and Treatment() the first."
+        )
+    ]
 
 
 def declare(column: Column, reference: Any, levels: Any) -> Column:

@@ -18,7 +18,7 @@ from rankcov._design.checks.missing_codes import input_code_cautions
 from rankcov._design.columns import Column, read_column
 from rankcov._design.evaluation import inputs, operators
 from rankcov._design.evaluation.compiling import CALL, Factor, compile_factor
-from rankcov._design.evaluation.declaring import declare, read_options
+from rankcov._design.evaluation.declaring import declare, misplaced_cautions, read_options
 from rankcov._design.evaluation.guessing import DOUBTFUL, GUESSED
 from rankcov._design.evaluation.tracing import Ran, Traced, trace
 from rankcov._design.frames import Frame, common_index, normal_form, split_columns, to_series
@@ -66,7 +66,8 @@ class Evaluator:
             return [declare(columns[0], reference=None, levels=None)]
         variables, names = self._variables(factor.options)
         scope = variables | {name: self._look_up(name) for name in names}
-        reference, levels = self._run(factor.options, scope, history={}).value
+        reference, levels, meant = self._run(factor.options, scope, history={}).value
+        self.cautions += misplaced_cautions(columns[0], meant)
         return [declare(columns[0], reference=reference, levels=levels)]
 
     def _compile(self, source: str) -> Factor:
@@ -206,11 +207,13 @@ class Evaluator:
         self.cautions += lost_rows(column.name, column.missing & ~absent)
         for source in sources:
             self.cautions += input_code_cautions(source, computed=column)
+            if column.kind != "label":
+                self.cautions += source.cautions
         if column.kind == "label":
             problems = [source.problem for source in sources if source.problem]
             if problems:
                 column = replace(column, problem=problems[0])  # `x + z` has joined texts.
-        return replace(column, index=index if labelled else None)
+        return replace(column, index=index if labelled else None, inputs=tuple(sources))
 
 
 def _identity(value: Any) -> Any:

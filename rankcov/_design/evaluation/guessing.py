@@ -123,7 +123,7 @@ def _judge_gaps(
 
     n_inputs = _inputs_with_the_result(result, operand)
     is_flag = min(result.n_values, operand.n_values) <= 2
-    is_class = n_inputs > (0 if compares or is_flag else 1)
+    is_class = (n_inputs > (0 if compares or is_flag else 1)) | (result.matrix.dtype == bool)
     # The gaps that it finds may be another input's. If it takes measurements from other rows,
     # its comparison may be about something else.
     is_measured = result.n_values > _FEW_VALUES or result.matrix.dtype.kind == "f"

@@ -127,6 +127,8 @@ class _Tracer(ast.NodeTransformer):
         except DataError:
             raise
         except Exception:
+            if getattr(getattr(node, "func", None), "attr", "") in FINDERS:
+                raise  # Without the gaps, fillna would pass and fill nothing.
             for present in _complete_rows(operands):
                 with contextlib.suppress(Exception):
                     return self._on_rows(whole, operands, present)
