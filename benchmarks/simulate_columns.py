@@ -11,6 +11,7 @@ from scipy import special
 
 from benchmarks.common import percent, print_table, simulate
 from rankcov import RankANCOVA, Surv, classical
+from rankcov.exceptions import DataError
 
 RUNS = 1500
 TRUE_PROB = special.ndtr(0.5 / np.sqrt(2))
@@ -48,7 +49,7 @@ LAYOUTS: dict[str, Callable[[np.random.Generator], pd.DataFrame]] = {
 def block_rejections(rng: np.random.Generator, layout: str) -> list[float]:
     data = LAYOUTS[layout](rng)
     data = data.assign(y=rng.normal(size=20)[data.block] + rng.normal(size=len(data)))
-    model = RankANCOVA(data.y, data.g, data.block.astype(str))
+    model = RankANCOVA(data.y, data.g, data.block.map("b{}".format))
     res, warned = with_warning("strata=", model.fit)
     remedied = RankANCOVA(data.y, data.g, strata=data.block).fit()
     return [res.pvalue <= 0.05, warned, remedied.pvalue <= 0.05]
@@ -68,7 +69,10 @@ def draw(rng: np.random.Generator, sizes: tuple[int, int], columns: int) -> tupl
 def logrank_rejects(rng: np.random.Generator, sizes: tuple[int, int], columns: int) -> list[bool]:
     y, g, x = draw(rng, sizes, columns)
     res = RankANCOVA(Surv(np.exp(y), rng.random(len(y)) < 0.7), g, x).fit()
-    test, warned = with_warning("columns", res.logrank_test)
+    try:
+        test, warned = with_warning("columns", res.logrank_test)
+    except DataError:  # The covariates leave no variance, and the refusal says so.
+        return [False, True]
     return [test.pvalue <= 0.05, warned]
 
 

@@ -44,7 +44,7 @@ _SINGLE_DIGITS = 6
 # What cancellation leaves of a true 0 is below a bound, and many times smaller than any real value.
 # It is a few units of its terms' last place, so it has few bits, unless it was then divided.
 _LEAST_RESIDUE, _RESIDUE, _TIMES_RESIDUE = 1e-22, 1e-8, 1e6
-_SHORT_RESIDUE, _TIMES_SHORT_RESIDUE = 1e-3, 1e3
+_SHORT_RESIDUE, _TIMES_SHORT_RESIDUE = 1e-3, 16
 _RESIDUE_SPARE_BITS = 46
 _MAX_RESIDUES = 1_000
 
@@ -85,44 +85,53 @@ def false_split(levels: Array) -> tuple[float, float] | None:
     n_levels = len(levels)
     if n_levels < 3:
         return None
-    is_cast = levels.itemsize == 8 and _were_singles(levels)
-    noise = _SINGLE_NOISE if levels.itemsize == 4 or is_cast else _DOUBLE_NOISE
-    with np.errstate(over="ignore"):
-        gaps = levels[1:] - levels[:-1]
-        # One bound for all gaps is cheap, and clears most columns.
-        close = np.flatnonzero(gaps <= noise * max(-levels[0], levels[-1]))
-        if not len(close):
-            return None
-        close = close[gaps[close] <= noise * np.abs(levels[close])]
-        has_fraction = (levels[close] % 1 != 0) | (levels[close + 1] % 1 != 0)
-        close = close[has_fraction]
-        first = np.maximum(close - _NEIGHBOURS, 0)
-        last = np.minimum(close + _NEIGHBOURS, n_levels - 1)
-        ratios = gaps[close] / (levels[last] - levels[first]) * (last - first)
-    enough = max(_MIN_TINY_GAPS, n_levels / _LEVELS_PER_TINY_GAP)
-
-    def is_evidence(ratios: Array) -> bool:
-        return bool(
-            np.any(ratios <= _FALSE_ALARM_RATE / n_levels) or np.sum(ratios <= _TINY_GAP) >= enough
-        )
-
-    if not is_evidence(ratios):
-        return None
-    if noise == _SINGLE_NOISE:  # Beside a far outlier, even 20.1 and 20.2 look close.
+    is_single = levels.itemsize == 4 or (levels.itemsize == 8 and _were_singles(levels))
+    close, ratios = _close_gaps(levels, _SINGLE_NOISE if is_single else _DOUBLE_NOISE)
+    if is_single and _is_evidence(ratios, n_levels):
+        # Beside a far outlier, even 20.1 and 20.2 look close.
         blurred = ~(_is_typed(levels[close]) & _is_typed(levels[close + 1]))
         close, ratios = close[blurred], ratios[blurred]
-        if not is_evidence(ratios):
-            return None
+    if not _is_evidence(ratios, n_levels):
+        return None
     closest = close[np.argmin(ratios)]
     return float(levels[closest]), float(levels[closest + 1])
 
 
+def _close_gaps(levels: Array, noise: float) -> tuple[Array, Array]:
+    """The places of the gaps that noise could have made, and their ratios. Empty if too few."""
+    n_levels, none = len(levels), np.empty(0, dtype=int)
+    with np.errstate(over="ignore"):
+        gaps = levels[1:] - levels[:-1]
+        # Bounds for all gaps are cheap, and clear most columns.
+        widest_spacing = (float(levels[-1]) - float(levels[0])) / min(_NEIGHBOURS, n_levels - 1)
+        bound = min(noise * max(-levels[0], levels[-1]), _TINY_GAP * widest_spacing)
+        close = np.flatnonzero(gaps <= bound)
+        if not len(close):
+            return none, none
+        close = close[gaps[close] <= noise * np.abs(levels[close])]
+        if not _is_evidence(gaps[close] / widest_spacing, n_levels):
+            return none, none
+        close = close[(levels[close] % 1 != 0) | (levels[close + 1] % 1 != 0)]
+        first = np.maximum(close - _NEIGHBOURS, 0)
+        last = np.minimum(close + _NEIGHBOURS, n_levels - 1)
+        return close, gaps[close] / (levels[last] - levels[first]) * (last - first)
+
+
+def _is_evidence(ratios: Array, n_levels: int) -> bool:
+    if not len(ratios):
+        return False
+    enough = max(_MIN_TINY_GAPS, n_levels / _LEVELS_PER_TINY_GAP)
+    is_many = np.count_nonzero(ratios <= _TINY_GAP) >= enough
+    return bool(is_many or ratios.min() <= _FALSE_ALARM_RATE / n_levels)
+
+
 def _ends_in_zeros(values: Array, n_bits: int) -> Array:
-    return np.asarray(values.astype(np.float64).view(np.int64) % 2**n_bits == 0)
+    """Whether the last bits of each double are all 0."""
+    return np.asarray(values.view(np.int64) & (2**n_bits - 1) == 0)
 
 
 def _were_singles(levels: Array) -> bool:
-    """The middle value clears nearly all true doubles, and whole numbers need no search."""
+    """The middle value alone clears nearly all true doubles."""
     middle = float(levels[len(levels) // 2])
     if len(levels) > _MAX_CAST_LEVELS or math.ldexp(math.frexp(middle)[0], 53 - _SPARE_BITS) % 1:
         return False
@@ -139,8 +148,7 @@ def _is_typed(values: Array) -> Array:
 def _split_zero(levels: Array) -> tuple[float, float] | None:
     """Two versions of 0, as when no change comes out as 0 and 1e-15.
 
-    No relative bound finds those. They are told by a leap in size to the nearest real value, which
-    a column of p-values or likelihoods, however small they get, does not have.
+    No relative bound finds those. They are told by a leap in size to the nearest real value.
     """
     start, stop = levels.searchsorted(levels.dtype.type([-_SHORT_RESIDUE, _SHORT_RESIDUE]))
     if stop - start < 2:
@@ -154,12 +162,12 @@ def _split_zero(levels: Array) -> tuple[float, float] | None:
     is_short = np.logical_and.accumulate(_ends_in_zeros(near, _RESIDUE_SPARE_BITS))
     is_all = len(near) == len(levels) and is_short[-1] and sizes[-1] <= _RESIDUE
     following = np.append(sizes[1:], np.inf if is_all else 0)
-    has_zero = np.minimum.accumulate(near) <= 0
-    has_zero &= np.maximum.accumulate(near) >= 0
-    apart = has_zero & (sizes <= _RESIDUE) & (sizes <= following / _TIMES_RESIDUE)
-    apart &= sizes >= _LEAST_RESIDUE
-    apart |= is_short & (sizes <= _SHORT_RESIDUE) & (sizes <= following / _TIMES_SHORT_RESIDUE)
-    if not apart[1:].any():
+    apart = is_short & (sizes <= _SHORT_RESIDUE) & (sizes <= following / _TIMES_SHORT_RESIDUE)
+    if levels[0] < 0 < levels[-1]:  # A few p-values can leap like that, but have one sign.
+        is_tiny = (sizes >= _LEAST_RESIDUE) & (sizes <= _RESIDUE)
+        apart |= is_tiny & (sizes <= following / _TIMES_RESIDUE)
+    spans_zero = (np.minimum.accumulate(near) <= 0) & (np.maximum.accumulate(near) >= 0)
+    if not (apart & spans_zero & (following > _RESIDUE))[1:].any():
         return None
     return float(near[:2].min()), float(near[:2].max())
 
