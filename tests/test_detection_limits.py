@@ -51,6 +51,7 @@ def test_tables_and_paragraphs_carry_the_heap():
         assert "detection limit" in " ".join(str(table).split())
     assert "The medians and shifts depend on the lowest value" in res.report("results")
     assert "median" in on_limits(lambda: res.group_summary)
+    assert on_limits(joint.describe).count("The median") == 1
 
 
 @ignore_warnings
@@ -155,10 +156,12 @@ def test_durations_keep_their_fractions(dtype):
     assert res.group_summary["y_median"].dt.total_seconds().tolist() == [2.5, 3.5]
 
 
-def test_a_kaplan_meier_median_between_whole_seconds():
-    data = GROUPS.assign(t=STEPS.astype("timedelta64[s]"), died=1)
-    medians = fit(data, "Surv(t, died) ~ g").describe()["median"]
-    assert medians.dt.total_seconds().tolist() == [2.5, 3.5]
+@pytest.mark.parametrize("dtype", ["timedelta64[s]", "duration[s][pyarrow]"])
+def test_a_kaplan_meier_median_between_whole_seconds(dtype):
+    data = GROUPS.assign(t=pd.Series(STEPS.astype("timedelta64[s]")).astype(dtype), died=1)
+    res = fit(data, "Surv(t, died) ~ g")
+    assert res.describe()["median"].dt.total_seconds().tolist() == [2.5, 3.5]
+    assert res.plot("data").has_data()
 
 
 @pytest.mark.parametrize("start", [2**62, -(2**62), 10**30])

@@ -157,7 +157,7 @@ def _check_times(time: Column) -> None:
     if time.levels is None:
         n_negative, n_infinite = np.sum(present < 0), np.sum(present == np.inf)
     elif time.levels.inferred_type in ("timedelta64", "timedelta"):
-        n_negative, n_infinite = np.sum(time.levels[present] < pd.Timedelta(0)), np.intp(0)
+        n_negative, n_infinite = np.sum(np.asarray(time.levels < pd.Timedelta(0))[present]), 0
     else:
         raise DataError(
             f"The time {time.name!r} must be numbers or durations. From dates, subtract each "

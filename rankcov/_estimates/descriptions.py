@@ -52,7 +52,7 @@ def group_means(variable: Variable, groups: Partition) -> FloatArray:
 
 
 def describe(design: Design) -> pd.DataFrame:
-    warn(*median_cautions(design))
+    warn(*median_cautions(replace(design, parts=())))  # A joint test asks for each part in turn.
     response = divisible_times(design.response)
     cells = cells_of(design.factors, design.nobs)
     columns: dict[str, Any] = {"n": cells.sizes, "mean": np.nan, "sd": np.nan}
