@@ -19,6 +19,7 @@ from rankcov.exceptions import DataError
 
 # The smallest number of IBM's floating-point format, which pandas reads for a zero in an XPT file.
 _XPT_ZERO = 2.0**-260
+_BOTH_FLAGS = pd.Index([False, True])
 
 Kind: TypeAlias = Literal["number", "time", "ordinal", "flag", "digits", "label"]
 
@@ -189,6 +190,11 @@ def read_column(name: str, values: Any) -> Column:
         dtype = series.dtype
     if isinstance(dtype, pd.CategoricalDtype):
         return _read_categorical(name, series, index)
+    if isinstance(dtype, np.dtype) and dtype.kind == "b":
+        flags = series.to_numpy()
+        if flags.any() and not flags.all():  # The usual flag needs no search for its levels.
+            codes, missing = flags.astype(np.int32), np.zeros(len(flags), dtype=bool)
+            return Column(name, "flag", codes, missing, levels=_BOTH_FLAGS, index=index)
     if dtype.kind not in "iuf":
         return _read_objects(name, series, index)
     if isinstance(dtype, np.dtype):

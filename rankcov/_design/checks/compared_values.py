@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from rankcov._design import text
@@ -27,7 +28,8 @@ def compared_value_cautions(left: Any, right: Any) -> list[Caution]:
     are_numbers = column.dtype.kind in "iufb" and not any(isinstance(v, str) for v in wanted)
     if are_numbers and any((column == value).any() for value in wanted):
         return []
-    found = column.dropna().unique().tolist()
+    distinct = column.array.unique()
+    found = np.asarray(distinct, dtype=object)[~distinct.isna()].tolist()
     if not found or (are_numbers and len(found) > MAX_CHOICES):
         return []  # A measurement may well never take some value.
 

@@ -220,9 +220,10 @@ def _lacked_by_a_group(design: Design, part: Part, is_spared: BoolArray) -> list
         np.bincount(group.codes[rows], minlength=len(group.levels))
         for rows in (part.codes >= 0, is_spared)
     )
-    lacking = group.levels[(n_present == 0) & (n_spared > 0)]
-    if not len(lacking):
+    is_lacking = (n_present == 0) & (n_spared > 0)
+    if not is_lacking.any():
         return []
+    lacking = group.levels[is_lacking]
     return [
         DataCaution(
             f"{part.name!r} is missing in every row of {some(lacking)} of {group.name!r}, so it "

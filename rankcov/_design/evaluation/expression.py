@@ -166,10 +166,12 @@ class Evaluator:
                 values = self._look_up(name)
                 if name not in sources:
                     sources[name] = read_column(str(name), values)
-                series = to_series(values, str(name)).rename(str(name))
-                is_plain = series.dtype in (np.float64, np.int64)  # Every form leaves these alone.
-                form = convert or (None if is_plain else stated().get(name))
-                return (form or inputs.for_arithmetic)(sources[name], series)
+                series = to_series(values, str(name))
+                may_change = inputs.reads_otherwise(sources[name], series)
+                form = convert or (stated().get(name) if may_change else None)
+                converted = (form or inputs.for_arithmetic)(sources[name], series)
+                converted.name = name  # For warnings. Every form is a copy.
+                return converted
 
             scope = variables | {name: fetch(name) for name in names} | {CALL + "Q": fetch}
             return self._run(factor, scope, history)

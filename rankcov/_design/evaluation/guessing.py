@@ -54,7 +54,7 @@ class Operand:
 
     @cached_property
     def gaps(self) -> BoolArray:
-        missing = np.asarray(pd.isna(self.value))
+        missing = np.asarray(pd.isna(getattr(self.value, "array", self.value)))
         return np.asarray(missing.reshape(len(missing), -1).any(axis=1))
 
     @cached_property

@@ -19,6 +19,11 @@ Convert = Callable[[Column, Any], Any]
 _LOOKS_UP = {"eq", "ne", "isin", "replace", "map", "fillna"}
 
 
+def reads_otherwise(column: Column, series: Any) -> bool:
+    """Whether `for_arithmetic` may change how the values read as text."""
+    return column.kind == "digits" or (series.dtype != np.float64 and bool(column.missing.any()))
+
+
 def stated_forms(tree: ast.expr, variables: Mapping[str, Any]) -> dict[Hashable, Convert]:
     """The columns that the expression treats as text, which no conversion may then change.
 

@@ -1,6 +1,7 @@
 """Surv() and Hierarchy() on the left of a formula. Their arguments are evaluated like any term."""
 
 import ast
+from functools import lru_cache
 
 from rankcov._design.columns import Column
 from rankcov._design.composite import Hierarchy, Surv, hierarchy_column, surv_column
@@ -35,6 +36,7 @@ def evaluate_response(evaluator: Evaluator, source: str) -> list[Column]:
     )
 
 
+@lru_cache(maxsize=256)
 def _unwrapped(source: str) -> tuple[ast.expr | None, bool]:
     """What stands inside any I() and minus signs, and whether they negate it."""
     if "(" not in source:

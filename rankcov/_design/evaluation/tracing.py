@@ -133,10 +133,9 @@ class _Tracer(ast.NodeTransformer):
                 with contextlib.suppress(Exception):
                     return self._on_rows(whole, operands, present)
             raise
-        choices = _complete_rows(operands)
-        return (
-            self._on_rows(whole, operands, choices[-1]) if choices and _is_spoilt(value) else value
-        )
+        if _is_spoilt(value) and (choices := _complete_rows(operands)):
+            return self._on_rows(whole, operands, choices[-1])
+        return value
 
     def _on_rows(self, node: ast.expr, operands: dict[str, Operand], present: BoolArray) -> Any:
         columns = {k: each.value for k, each in operands.items() if len(each.value) == len(present)}
