@@ -70,6 +70,7 @@ _ATTRIBUTES: dict[str, _Hints] = {
     ),
     "check_assumptions": "The fit itself warns of what it can check; `summary`() repeats that.",
     **dict.fromkeys(["to_frame", "group_summary"], "For the groups, use `describe`()."),
+    **dict.fromkeys(["to_docx", "as_latex"], "Export `summary`(), or rankcov.table(res)."),
     "model": "Results keep no model. `summary`() says what was fitted.",
 }
 
@@ -92,7 +93,10 @@ _MEANINGS = {
 _WHEN_COMPARING = "Give that to res.compare(), so that `letters`() and every other output agree."
 _REMARKS: dict[str, _Hints] = {
     "subject": "For repeated measures use RankFactorial or WeightedANCOVA.",
-    "strata": "Only RankANCOVA takes strata. Here, add the column to the formula, as in C(site).",
+    "strata": (
+        "Only RankANCOVA takes strata. Here, pass blocks or pairs as subject=, or add sites to the "
+        "formula as C(site), and name the factors to test with group=."
+    ),
     "title": (
         "Set `summary`().tables[0].title, or use rankcov.table(res, title=).",
         "Give that to `table`().",

@@ -50,7 +50,8 @@ def draw_curves(ax: "Axes", fit: AncovaFit, part: Part, marks: Marks | None) -> 
     plots.legend(ax, handles, names, title=fit.group.name)
     unit = " (days)" if is_duration else ""
     plots.name_axes(ax, x=f"{part.columns[0]}{unit}", y="Share with no event")
-    return "Kaplan-Meier curves" + (", with ticks at censored times." if has_ticks else ".")
+    remark = "Kaplan-Meier curves" + (", with ticks at censored times." if has_ticks else ".")
+    return f"{remark} Sooner is better, so the lower curve wins." if part.shorter_wins else remark
 
 
 def draw_wins(ax: "Axes", fit: AncovaFit, marks: Marks | None) -> str:

@@ -146,7 +146,7 @@ class Column:
         assert self.levels is not None
         labels = self.levels[self._used()].tolist()
         strays = [label for label in labels if text.to_number(label) is None]
-        if len(strays) < len(labels) and (remedy := text.limit_remedy(self.name, strays)):
+        if remedy := text.limit_remedy(self.name, labels):
             raise DataError(f"{self.name!r} has text among its numbers: {some(strays)}. {remedy}")
         if len(strays) < len(labels):
             raise DataError(
@@ -284,7 +284,7 @@ def _read_objects(name: str, series: Any, index: "pd.Index[Any] | None") -> Colu
     kind, keys, problem = _classify(name, values)
     if problem and len(values) > 1 and _only_first_row_is_text(codes, values):
         problem += " It is in the first row: if that is a second header row, pass skiprows=[1]."
-    if has_blanks and "decimal=" in problem and "na_values" not in problem:
+    if has_blanks and "Read the file" in problem and "na_values" not in problem:
         problem += f' A blank cell keeps it from being read so: add na_values={{{name!r}: [""]}}.'
     try:
         order = sorted(range(len(values)), key=keys.__getitem__)

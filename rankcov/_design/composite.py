@@ -105,6 +105,8 @@ def surv_column(time: Column, event: Column, *, shorter_wins: bool) -> Column:
     name = f"{'-' if shorter_wins else ''}Surv({time.name}, {event.name})"
     index = _shared_index([time, event])
     events = _read_events(event)
+    if time.problem and time.levels is not None:
+        _check_open_times(time.name, time.levels)
     time = time.as_ranked()
     _check_times(time)
     missing = time.missing | event.missing
@@ -144,12 +146,20 @@ def _read_events(event: Column) -> BoolArray:
     if values is not None and ((values == 0) | (values == 1) | event.missing).all():
         return np.asarray(values == 1)
 
-    seen = np.unique(event.values[~event.missing])
+    seen, sizes = np.unique(event.values[~event.missing], return_counts=True)
     found = seen.tolist() if event.levels is None else event.levels[seen].tolist()
     raise DataError(
         f"The event {event.name!r} must be 0 or 1, or False or True, and it has "
-        f"{some(found, MAX_CHOICES)}. " + event_advice(event, found)
+        f"{some(found, MAX_CHOICES)}. " + event_advice(event, found, sizes)
     )
+
+
+def _check_open_times(name: str, labels: pd.Index[Any]) -> None:
+    if beyond := [label for label in labels if str(label).strip().startswith((">", "≥"))]:
+        raise DataError(
+            f"The time {name!r} has text among its numbers: {some(beyond)}. Such a time is "
+            "censored: give it the number alone, and 0 as its event."
+        )
 
 
 def _check_times(time: Column) -> None:

@@ -8,7 +8,7 @@ import pandas as pd
 
 from rankcov._design import rounding
 from rankcov._design.assembly import as_variable, ranked_cautions
-from rankcov._design.checks import missing_codes
+from rankcov._design.checks import missing_codes, thousands
 from rankcov._design.columns import Column, read_column
 from rankcov._design.composite import Hierarchy, Surv
 from rankcov._design.design import Variable
@@ -115,6 +115,9 @@ class Outcomes:
         ordered = np.sort(np.ascontiguousarray(values), axis=1)
         for k, code in missing_codes.coded_rows(ordered):
             self.coded[int(columns[k])] = code
+        for k in thousands.doubtful_rows(ordered):
+            name = str(self.names[columns[k]])
+            self.cautions |= dict.fromkeys(thousands.unsorted_cautions(name, ordered[k]))
         for k, levels in rounding.doubtful_rows(ordered):
             if rounding.is_constant_but_for_noise(levels):
                 values[k, ~np.isnan(values[k])] = 0

@@ -113,7 +113,9 @@ def _by_words(labels: Sequence[str]) -> Reading | None:
 
 def _by_amounts(labels: Sequence[str]) -> Reading | None:
     found = [match for label in labels if (match := _AMOUNT.search(label))]
-    if len(found) < len(labels):
+    # A dilution of 1:1000 is less than 1:10.
+    is_ratio = any(re.search(r"\d ?: ?\d", label) for label in labels)
+    if len(found) < len(labels) or is_ratio:
         return None
     try:
         numbers = [_value(match) for match in found]
@@ -129,7 +131,10 @@ def _by_amounts(labels: Sequence[str]) -> Reading | None:
             sizes = [n * units.get(name, 0) for n, name in zip(numbers, names, strict=True)]
             # Other words, as in "5 mg twice daily", may outweigh the amount.
             others = {tuple(word for word in words[k] if word != names[k]) for k in measured}
-            return Reading(list(zip(sizes, sides, strict=True)), may_be_names=len(others) > 1)
+            heights = list(zip(sizes, sides, strict=True))
+            if len(others) > 1 and len(set(heights)) < len(heights):
+                return None
+            return Reading(heights, may_be_names=len(others) > 1)
     # As in "1 none", "2 some" and "3 lots".
     are_codes = sorted(numbers) == [min(numbers) + k for k in range(len(numbers))]
     if are_codes or len({tuple(words[k]) for k in measured}) == 1:

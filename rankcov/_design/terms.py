@@ -15,11 +15,13 @@ from rankcov._design.columns import Column, read_column
 from rankcov._design.evaluation.expression import Evaluator, lost_rows
 from rankcov._design.evaluation.responses import evaluate_response
 from rankcov._design.formula import UnreadableFormula, parse_formula
-from rankcov._design.frames import Frame, common_index
+from rankcov._design.frames import Frame, common_index, to_series
 from rankcov._habits import explains_keywords
-from rankcov._messages import MAX_EXAMPLES, Caution, DataCaution, count, join, some
+from rankcov._messages import MAX_EXAMPLES, Caution, DataCaution, ValidityCaution, count, join, some
 from rankcov._types import Array
 from rankcov.exceptions import DataError
+
+_IMPUTATION_NUMBERS = ("_Imputation_", "Imputation_", ".imp", "_mi_m")
 
 
 def caller_namespace() -> Mapping[str, Any]:
@@ -203,7 +205,7 @@ def read_terms(formula: str, data: Any, caller: Mapping[str, Any], subset: Any =
         raise DataError(f"{error} {Frame(data).quoting_hint(formula)}".strip()) from None
     evaluator = Evaluator(Frame(data, subset), caller, formula)
     evaluator.frame.check_has_rows()
-    evaluator.cautions += parsed.cautions
+    evaluator.cautions += [*parsed.cautions, *_stack_cautions(evaluator.frame)]
     responses = [
         column for code in parsed.responses for column in evaluate_response(evaluator, code)
     ]
@@ -231,6 +233,20 @@ def read_terms(formula: str, data: Any, caller: Mapping[str, Any], subset: Any =
     }
     evaluator.cautions += _division_cautions(columns, nestings)
     return Terms(responses, columns, list(dict.fromkeys(terms)), nestings, evaluator)
+
+
+def _stack_cautions(frame: Frame) -> list[Caution]:
+    """SAS, SPSS, mice and Stata number the imputations that they stack in one file."""
+    for name in filter(frame.find, _IMPUTATION_NUMBERS):
+        if (n_copies := to_series(frame[name], name).nunique()) > 1:
+            return [
+                ValidityCaution(
+                    f"The rows used hold {n_copies:,} imputations, by {name!r}, so each subject "
+                    "counts that often and the p-value is far too small. Fit each imputation, as "
+                    f"with subset=data[{name!r}] == 1, and combine the fits with rankcov.pool."
+                )
+            ]
+    return []
 
 
 def _division_cautions(columns: Sequence[Column], nestings: set[tuple[int, int]]) -> list[Caution]:

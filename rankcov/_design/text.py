@@ -4,6 +4,7 @@ import math
 import re
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import reduce
 from numbers import Integral, Real
 from typing import Any
 
@@ -20,8 +21,12 @@ _WITH_SEPARATORS = re.compile(
 )
 _POINTS_BETWEEN_THOUSANDS = re.compile(r"[+-]?\d{1,3}\.\d{3}[.,]")
 _COMMAS_BETWEEN_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}(?:,\d{3})+(?:\.\d+)?")
-# Such as "<0.93", "< LOD" and "BLQ". "ND" is left out, as it may mean "not done".
-_BELOW_A_LIMIT = re.compile(r"[<≤].*|b[dlq]{2}|l?lo[dq]|below .*|not detected|undetect\w+", re.I)
+# Such as "<0.93", "< LOD", "BLQ" and "ND".
+_NOT_DETECTED = re.compile(r"n\.? ?d\.?", re.I)
+_BELOW_A_LIMIT = re.compile(
+    rf"[<≤].*|b[dlq]{{2}}|l?lo[dq]|below .*|not detected|undetect\w+|{_NOT_DETECTED.pattern}", re.I
+)
+_AS_PATTERN = dict.fromkeys("<≤", "^ *[<≤].*") | dict.fromkeys(">≥", "^ *[>≥].*")
 _ABOVE_A_LIMIT = re.compile(r"[>≥].*|alq|uloq|tntc|above .*", re.I)
 # Such as "$12", "12%" and "3.5 kg".
 _WITH_UNIT = re.compile(r"[^\w]{0,3}\d[\d.,]*\s*[^\d]{0,8}")
@@ -116,9 +121,8 @@ def spoilt_numbers(name: str, values: Sequence[Any], numbers: Sequence[Any]) -> 
             "Convert it with pandas.to_datetime, with a format=, or pandas.to_timedelta."
         )
     if separated := matching(_WITH_SEPARATORS):
-        others = [text for text in texts if not _WITH_SEPARATORS.fullmatch(str(text).strip())]
-        return _separator_advice(name, separated, others)
-    if len(texts) < len(values) and (remedy := limit_remedy(name, texts)):
+        return _separator_advice(name, values, separated)
+    if remedy := limit_remedy(name, values):
         return f"{name!r} has text among its numbers: {some(texts)}. {remedy}"
     if len(texts) < len(values):
         return (
@@ -134,49 +138,83 @@ def spoilt_numbers(name: str, values: Sequence[Any], numbers: Sequence[Any]) -> 
     return ""
 
 
-def _separator_advice(name: str, separated: list[Any], others: list[Any]) -> str:
+def _separator_advice(name: str, values: Sequence[Any], separated: list[str]) -> str:
     """One cell that is no number makes pandas leave the whole column as text."""
-    is_grouped = any(_POINTS_BETWEEN_THOUSANDS.match(str(value).strip()) for value in separated)
-    options = 'decimal="," and thousands="."' if is_grouped else 'decimal="," or thousands='
+    cells = [cell.strip() for cell in separated]
+    if any(map(_POINTS_BETWEEN_THOUSANDS.match, cells)):
+        options, replacements = 'decimal="," and thousands="."', [(".", ""), (",", ".")]
+    elif all(map(_COMMAS_BETWEEN_THOUSANDS.fullmatch, cells)):
+        options, replacements = 'thousands="," (or decimal=",", if it is one)', [(",", "")]
+    elif mark := re.search(r"\d(['\s])\d", "|".join(cells)):
+        options, replacements = f"thousands={mark[1]!r}", [(mark[1], ""), (",", ".")]
+        options += ' and decimal=","' if any("," in cell for cell in cells) else ""
+    else:
+        options, replacements = 'decimal=","', [(",", ".")]
     holds = (
         f"{name!r} holds numbers with decimal commas or thousands separators, such as "
         f"{some(separated[:MAX_EXAMPLES])}"
     )
+    numeric = set(separated)
+    others = [value for value in values if to_number(value) is None and value not in numeric]
     if not others:
         return f"{holds}. Read the file with {options}."
-    if _limits_among(others):
-        has_thousands = all(_COMMAS_BETWEEN_THOUSANDS.fullmatch(str(v).strip()) for v in separated)
-        cleaning = '.str.replace(".", "")' * is_grouped
-        cleaning += '.str.replace(",", "")' if has_thousands else '.str.replace(",", ".")'
-        return f"{holds}, and also {some(others)}. {limit_remedy(name, others, cleaning)}"
+    if remedy := limit_remedy(name, values, replacements):
+        return f"{holds}, and also {some(others)}. {remedy}"
     return (
         f"{holds}, and also {some(others)}, which keeps it from being read as numbers. Read the "
         f"file with na_values={{{name!r}: {['', *others[:MAX_CHOICES]]!r}}}, beside {options}."
     )
 
 
-def _limits_among(texts: Sequence[Any]) -> list[Any]:
-    patterns = (_BELOW_A_LIMIT, _ABOVE_A_LIMIT)
-    return [text for text in texts if any(p.fullmatch(str(text).strip()) for p in patterns)]
+def limit_remedy(
+    name: str, values: Sequence[Any], replacements: Sequence[tuple[str, str]] = ()
+) -> str:
+    """The line that ties a column's values beyond a limit of detection, or nothing if none is.
 
-
-def limit_remedy(name: str, texts: Sequence[Any], cleaning: str = "") -> str:
-    """Values beyond a limit of detection are the lowest or highest of all, and far from missing.
-
-    The answer is empty if none of the texts is such a value.
+    With several limits, "<2" may be above a measured 0.7, so all below the highest limit are tied.
+    They get half of it, which the rule on heaps knows for a value that was put in.
     """
-    if not (limits := _limits_among(texts)):
+
+    def cleaned(value: Any) -> str:
+        return reduce(lambda cell, pair: cell.replace(*pair), replacements, str(value).strip())
+
+    numbers = [number for value in values if (number := to_number(cleaned(value))) is not None]
+    texts = [str(value) for value in values if to_number(cleaned(value)) is None]
+    codes: dict[str, str] = {}
+    masks = ""
+    for sign, pattern, operator in ((1, _BELOW_A_LIMIT, "<"), (-1, _ABOVE_A_LIMIT, ">")):
+        if not numbers or not (
+            beyond := [cell for cell in texts if pattern.fullmatch(cell.strip())]
+        ):
+            continue
+        stated = (to_number(cleaned(cell).lstrip("<≤>≥= ")) for cell in beyond)
+        last = min(numbers, key=lambda number: sign * number)
+        limit = max(filter(None, stated), key=lambda number: sign * number, default=last)
+        filler = f"{limit - sign * (abs(limit) / 2 or 1):.6g}"
+        codes |= dict.fromkeys(beyond, filler)
+        if sign * last < sign * limit:
+            masks += f".mask(lambda v: v {operator} {limit!r}, {filler})"
+    if not codes:
         return ""
-    codes = dict.fromkeys(map(str, texts), "nan")
-    codes |= {t: "-inf" if _BELOW_A_LIMIT.fullmatch(t.strip()) else "inf" for t in map(str, limits)}
     replacing = f".replace({codes!r})"
-    if len(codes) > MAX_CHOICES:
-        words = {text: code for text, code in codes.items() if text.strip()[0] not in "<≤>≥"}
-        replacing = f".replace({words!r})" if words else ""
-        replacing += ".replace({' *[<≤].*': '-inf', ' *[>≥].*': 'inf'}, regex=True)"
+    if len(codes) > MAX_CHOICES:  # Each batch has its own limit.
+        patterns = {_AS_PATTERN.get(c.strip()[0], f"^{re.escape(c)}$"): v for c, v in codes.items()}
+        replacing = f".replace({patterns!r}, regex=True)"
+    cleaning = "".join(f".str.replace({old!r}, {new!r})" for old, new in replacements)
+    # The new values have decimal points, so they go in after the old ones are cleaned.
+    if replacements:
+        replacing = f".replace({ {cleaned(cell): code for cell, code in codes.items()}!r})"
+        cleaning = f".str.strip(){cleaning}"
     column = f"data[{name!r}]"
-    return (
+    remedy = (
         "A value beyond a limit of detection is not missing, and dropping it biases the test. Tie "
-        f"those rows below or above all others, with {column} = pd.to_numeric({column}.astype(str)"
-        f"{replacing}{cleaning}, errors='coerce')."
+        f"all such rows at one end, with {column} = pd.to_numeric({column}.astype(str){cleaning}"
+        f"{replacing}, errors='coerce'){masks}."
     )
+    if unclear := [cell for cell in codes if _NOT_DETECTED.fullmatch(cell.strip())]:
+        remedy += f' If {some(unclear)} means "not done", make it missing first.'
+    if others := [cell for cell in texts if cell not in codes]:
+        remedy += (
+            f" That makes {some(others)} missing, so correct any true values among them first."
+        )
+    return remedy

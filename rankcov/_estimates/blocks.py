@@ -230,6 +230,11 @@ def block_remedy(design: Design, blocks: Blocks, *, takes_strata: bool = True) -
     names = [covariate.name for covariate in blocks.covariates]
     named = [covariate for covariate in design.covariates if covariate.name in names]
     are_single = 2 * len(combine([*design.blocks, *named]).levels) > design.nobs
+    if are_single and design.blocks:
+        return (
+            "They cannot join the strata, which would then be single rows, as in a Latin square. "
+            "Use classical.conover_iman, with the strata as covariates too."
+        )
     chosen = blocks.widest if are_single else blocks.covariates
     strata = [variable.name for variable in (*design.blocks, *chosen)]
     option = f"strata={strata if len(strata) > 1 else strata[0]!r}"

@@ -160,7 +160,9 @@ def shift_cautions(
                     f"{_REMEDY}"
                 )
             )
-    stuck = _stuck_on_ties(counts, shifts, differs) & ~explained
+    # Equal infinities differ by 0, as any other ties do.
+    counts = np.append(counts, [np.sum(values == end) for end in (-np.inf, np.inf)])
+    stuck = _stuck_on_ties(counts[counts > 0], shifts, differs) & ~explained
     if stuck.any():
         cautions.append(
             EstimateCaution(

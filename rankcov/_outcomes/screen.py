@@ -181,6 +181,7 @@ def screen(
         has_gaps=columns["nobs"] < design.nobs,
         doubtful=columns.pop("doubtful", np.zeros(len(dominated))) > 0,
         can_permute=model == "quade",
+        is_permuted=adjust == "max-t",
     )
     cautions = [*on_design, *table.cautions, *by_outcome]
     warn(*cautions)
@@ -239,6 +240,7 @@ def _outcome_cautions(
     has_gaps: BoolArray,
     doubtful: BoolArray,
     can_permute: bool,
+    is_permuted: bool,
 ) -> list[Caution]:
     """One warning for each kind of trouble, however many outcomes have it.
 
@@ -247,6 +249,8 @@ def _outcome_cautions(
     """
     cautions: list[Caution] = []
     safer = 'Use adjust="max-t", or leave them out.' if can_permute else "Leave them out."
+    if is_permuted:
+        safer = "Report their pvalue_adj, which comes from permutations."
 
     def report(kind: type[Caution], positions: IntArray, *, problem: str, remedy: str) -> None:
         if len(positions):

@@ -15,7 +15,15 @@ from rankcov._core.chunks import spans
 from rankcov._core.permutation.workers import Streams, Workers
 from rankcov._estimates.resampling import binomial_limits
 from rankcov._habits import explains_keywords
-from rankcov._messages import Caution, DataCaution, EstimateCaution, by_kind, collect_warnings, warn
+from rankcov._messages import (
+    Caution,
+    DataCaution,
+    EstimateCaution,
+    ValidityCaution,
+    by_kind,
+    collect_warnings,
+    warn,
+)
 from rankcov._options import check_between, check_count
 from rankcov._results.resampling import Interval
 from rankcov._storage import Record
@@ -25,6 +33,8 @@ from rankcov.exceptions import DataError
 # Small chunks keep the workers evenly busy and the progress bar moving.
 _MAX_CHUNK = 25
 _FEWEST_CHUNKS = 8
+# One p-value in so many runs shows a fixed seed. A small one may be the floor of an exact test.
+_FEWEST_REPEATS = 50
 _KEPT_FAILURES = 20  # Distinct messages; there could be one for every run.
 _RETURN_THE_PVALUE = "Return the p-value itself and not p < 0.05, and give the level as alpha=."
 
@@ -230,7 +240,8 @@ def _pvalue(result: Any) -> float:
         given = value if isinstance(value, Real) else f"a {type(value).__name__}"
         raise DataError(
             f"test gave {given}, not one p-value. Return fitted results, or for a model with "
-            'several terms one of them, as in res.pvalue["arm"].'
+            'several terms one of them, as in res.pvalue["arm"], or in statsmodels '
+            'res.pvalues["arm"].'
         )
     return float(value)
 
@@ -259,6 +270,14 @@ def _summarise(runs: list[_Run], *, alpha: float) -> PowerResult:
         n_warned=sum(bool(run.cautions) for run in runs),
         failures=tuple(failures.most_common(_KEPT_FAILURES)),
     )
+    is_repeated = total >= _FEWEST_REPEATS and len(set(result.pvalues.tolist())) == 1
+    if is_repeated and alpha <= result.pvalues[0] < 1:
+        warn(
+            ValidityCaution(
+                "Every run had the same p-value, so they may all have had the same data. generate "
+                "must draw from the rng that it is given, with no seed of its own."
+            )
+        )
     if failures:
         commonest, _ = result.failures[0]
         if result.n_failed == total:

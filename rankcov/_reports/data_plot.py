@@ -23,6 +23,8 @@ from rankcov._types import FloatArray
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
+# How far beyond the others infinite values are drawn, as a share of their range.
+_BEYOND = 0.08
 _MAX_POINTS = 4_000
 # The width that the boxes at one level of the x axis share.
 _ROOM = 0.8
@@ -168,12 +170,16 @@ def _draw_boxes(
     places = _places(n_series, n_places, _ROOM)
     values = response.numbers()
     finite = np.isfinite(values)
+    if finite.any():  # Infinite values count in the medians, so they are drawn too.
+        low, high = values[finite].min(), values[finite].max()
+        margin = _BEYOND * (high - low or 1)
+        values = values.clip(low - margin, high + margin)
     n_shown = min(len(values), _MAX_POINTS)
     styles = plots.styles(n_series if n_series > 1 else n_places)
     rng = np.random.default_rng(0)
     handles, samples = [], []
     for cell, rows in enumerate(cells.members()):
-        samples.append(values[rows[finite[rows]]])
+        samples.append(values[rows[np.isfinite(values[rows])]])
         shown = rng.permutation(samples[-1])[: -(-len(rows) * n_shown // len(values))]
         x = places[cell] + rng.uniform(-0.4, 0.4, len(shown)) * width
         style = styles[cell // n_places if n_series > 1 else cell]
@@ -194,7 +200,7 @@ def _draw_boxes(
     if n_shown < len(values):
         remark += f", and are a sample of {n_shown:,}"
     if not finite.all():
-        remark += f"; {np.sum(~finite):,} infinite values are left out"
+        remark += f"; {np.sum(~finite):,} infinite values are drawn just beyond the others"
     return handles[::n_places], f"{remark}."
 
 

@@ -53,7 +53,7 @@ def unused_label_cautions(
         for part in design.parts:
             for name in (part.name, *part.columns):
                 levels.setdefault(name, set())
-    known = set(levels).union(*levels.values())
+    known = set(levels).union(*levels.values(), (str(name).removeprefix("-") for name in levels))
     unused = [key for key in labels if key not in known]
     for name, nested in labels.items():
         if isinstance(nested, Mapping) and name in levels:
@@ -70,6 +70,8 @@ def unused_label_cautions(
 
 def name_label(labels: Labels, name: Any) -> str:
     """A column's label. If its entry is a dict of levels, the label is under its own name there."""
+    if name not in labels and str(name).startswith("-") and name[1:] in labels:
+        return f"{name_label(labels, name[1:])} (reversed)"
     label = labels.get(name, name)
     return str(label.get(name, name) if isinstance(label, Mapping) else label)
 
@@ -98,7 +100,9 @@ def relabel(design: Design, labels: Labels) -> Design:
         return tuple(_relabel_variable(variable, labels) for variable in variables)
 
     response = _relabel_variable(design.response, labels)
-    if design.response.name not in labels and any(part.name in labels for part in design.parts):
+    if design.response.name not in labels and any(
+        name_label(labels, p.name) != p.name for p in design.parts
+    ):
         names = [name_label(labels, part.name) for part in design.parts]
         response = replace(response, name=join(names, last="and then"))
     return replace(

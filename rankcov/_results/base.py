@@ -16,7 +16,7 @@ from rankcov._estimates.evidence import Request
 from rankcov._estimates.fit import Fit
 from rankcov._estimates.heaps import median_cautions
 from rankcov._habits import explains_keywords, missing_attribute
-from rankcov._messages import collect_warnings, warn
+from rankcov._messages import ValidityCaution, collect_warnings, warn
 from rankcov._options import check_choice, check_name
 from rankcov._reports import prose
 from rankcov._reports.attrs import plain
@@ -203,7 +203,11 @@ class Results(Record):
             warn(*dict.fromkeys([*self._fit.cautions, *later]))
             return prose.results(presenter, outcome, permutation)
         if permutation is None:
-            return prose.state_test(presenter, replacing_outcome(presenter), None)
+            outcome = replacing_outcome(presenter)
+            # The fit has raised its own warnings, but this p-value is the comparison's.
+            later = outcome.compared.cautions if outcome else ()
+            warn(*(caution for caution in later if isinstance(caution, ValidityCaution)))
+            return prose.state_test(presenter, outcome, None)
         return f"{presenter.sentence()} {permutation_sentence(permutation)}"
 
     def _check_permutation(self, permutation: object) -> None:

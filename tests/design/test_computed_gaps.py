@@ -101,18 +101,29 @@ def above(values, limit):
     return values > limit
 
 
-class Cutter:
-    def __init__(self, fills):
-        self.fills = fills
+def halved(values, base):
+    return values <= base.fillna(0) / 2
 
+
+def halved_or_failed(values, base):
+    return np.where(pd.isna(values), False, values <= base / 2)
+
+
+def checked(values):
+    if not values.notna().any() or pd.isna(values).all():
+        raise ValueError
+    return values > 0
+
+
+class Cutter:
     def __call__(self, values):
         return high(values)
 
     def cut(self, values):
-        return self.fills(values) > 0
+        return impute(values) > 0
 
 
-cutter, above_zero = Cutter(impute), partial(above, limit=0)
+cutter, above_zero = Cutter(), partial(above, limit=0)
 
 
 @pytest.fixture
@@ -195,6 +206,10 @@ FILLED = {
     "x.to_frame().fillna(0).to_numpy()[:, 0]": lambda d: d.x.fillna(0),
     "np.where(x != x, 0, x)": lambda d: d.x.fillna(0),
     "x.apply(lambda v: 0 if v != v else v)": lambda d: d.x.fillna(0),
+    "halved_or_failed(x, base=z)": lambda d: known(d.x <= d.z / 2, d.z).mask(
+        d.x.isna() & d.z.notna(), 0
+    ),
+    "cutter.cut(x)": lambda d: d.x.fillna(d.x.median()) > 0,
     "by_helper(x)": lambda d: d.x.fillna(d.x.median()) > 0,
     "sex.isin(['m', np.nan])": lambda d: d.sex != "f",
     "sex.str.contains('m', na=False)": lambda d: d.sex == "m",
@@ -238,6 +253,9 @@ GUESSED = {
     "above_mean(x)": lambda d: known(d.x > d.x.mean(), d.x),
     "beats(x, x2 / 20 - 1)": lambda d: known(d.x > d.x2 / 20 - 1, d.x),
     "is_male(sex)": lambda d: known(d.sex == "m", d.sex),
+    "halved(x, z)": lambda d: known(d.x <= d.z.fillna(0) / 2, d.x),
+    "halved(x, x1)": lambda d: known(d.x <= d.x1 / 2, d.x),
+    "checked(x)": lambda d: known(d.x > 0, d.x),
     "cutter(x)": lambda d: known(d.x > 0, d.x),
     "above_zero(x)": lambda d: known(d.x > 0, d.x),
     "np.vectorize(above)(x, 0)": lambda d: known(d.x > 0, d.x),
@@ -269,11 +287,19 @@ def graded(values):
 
 
 def half_filled(first, second):
-    return first.fillna(0) > second
+    return (1 * first).fillna(0) > second
 
 
-@pytest.mark.parametrize(("term", "source"), [("graded(x)", "x"), ("half_filled(z, w)", "z")])
+def carried_forward(values, base):
+    return np.where(values >= 0, values, base)
+
+
+@pytest.mark.parametrize(
+    ("term", "source"),
+    [("graded(x)", "x"), ("half_filled(z, w)", "z"), ("carried_forward(score, x2)", "score")],
+)
 def test_where_one_call_cannot_tell_the_rows_stay_with_a_warning(df, term, source):
+    df["score"] = pd.Series(df.index * 7 % 20).mask(df.index % 10 == 4)
     with pytest.warns(DataWarning, match="They were kept") as caught:
         res = RankANCOVA.from_formula(f"y ~ g + {term}", df, group="g").fit()
     assert res.n_dropped == 0

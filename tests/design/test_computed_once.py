@@ -145,8 +145,9 @@ def test_a_minus_reverses_an_ordered_scale(df, levels):
     ("condition", "said"),
     [
         ("vital == 'dead'", "does not match 'Dead'"),
-        ("~(vital != 'Died')", "no row has. Its values are 'Alive' and 'Dead'"),
+        ("~(vital != 'Lost')", "no row has. Its values are 'Alive' and 'Dead'"),
         ("vital.isin(['dead', 'Deceased'])", "does not match 'Dead'"),
+        ("vital == 'Died'", "does not match 'Dead'"),
         ("vital.eq(1)", "compared with 1, which no row has"),
         ("stage == '4'", "compared with '4', which no row has"),
         ("stage == 0", "Its values are 1, 2, 3 and 4"),
@@ -161,7 +162,7 @@ def test_the_remedy_for_two_spellings(df):
     mixed = df.assign(vital=df.vital.mask((df.stage == 4) & (df.index > 40), "dead "))
     with pytest.warns(DataWarning, match="does not match 'dead '") as caught:
         fit(mixed, "np.where(vital == 'Dead', -9, y) ~ g")
-    remedy = re.search(r"as in (\.isin\(.*\))\.$", str(caught[0].message))[1]
+    remedy = re.search(r"as in (\.isin\(.*\)),", str(caught[0].message))[1]
     right = fit(df, "np.where(stage == 4, -9, y) ~ g").vr
     assert fit(mixed, f"np.where(vital{remedy}, -9, y) ~ g").vr == close(right)
 

@@ -11,7 +11,7 @@ import pytest
 
 import rankcov
 from rankcov import KernelANCOVA, RankANCOVA, RankFactorial, WeightedANCOVA
-from rankcov.exceptions import DataError, DataWarning
+from rankcov.exceptions import DataError, DataWarning, ValidityWarning
 from tests.samples import close, fit, heard, ignore_warnings, trial
 
 FORMULA = "y ~ g + x1"
@@ -31,7 +31,7 @@ def refusal(data, formula=FORMULA, model=RankANCOVA):
 def mended(data, message):
     """The data after the message's line."""
     scope = {"data": data.copy(), "pd": pd}
-    exec(re.search(r"with (data\[.*'coerce'\))", message)[1], scope)
+    exec(re.search(r"with (data\[.*?'coerce'\)(?:\.mask\(.*?\))*)", message)[1], scope)
     return scope["data"]
 
 
@@ -51,8 +51,10 @@ def test_points_between_thousands(counts, formula):
 
 def test_points_between_thousands_that_were_read_as_decimals(counts):
     misread = counts.assign(y=np.where(counts.y < 1000, counts.y, counts.y / 1000))
-    with pytest.warns(DataWarning, match="thousands="):
-        fit(misread, FORMULA)
+    for formula in (FORMULA, "np.log(y) ~ g", "I(y > 500) ~ g", "Surv(y / 7, x1 > 0) ~ g"):
+        with pytest.warns(DataWarning, match="thousands="):
+            fit(misread, formula)
+    assert "thousands=" in str(heard(lambda: rankcov.screen(["x1", "y"], "g", misread)))
     as_text = misread.assign(y=[f"{n:,}".replace(",", ".") for n in counts.y])
     assert "thousands=" in str(heard(lambda: rankcov.screen(["y"], "g", as_text)))
 
@@ -94,6 +96,47 @@ def test_values_beyond_a_limit_are_tied_at_their_end(low, high, dtype):
     res = fit(mended(written, refusal(written)), FORMULA)
     right = df.assign(y=df.y.mask(below, 0).mask(above, 7).mask(df.index == 7))
     assert (res.vr, res.n_dropped) == close((fit(right, FORMULA).vr, 1))
+
+
+def test_with_several_limits_all_below_the_highest_are_tied(df):
+    low = df.y.astype(str).mask(df.y < 0.8, "<0.8")
+    written = df.assign(y=low.mask((df.y < 2) & (df.g == "a"), "<2"))
+    res = fit(mended(written, refusal(written)), FORMULA)
+    assert res.vr == close(fit(df.assign(y=df.y.clip(1.95)), FORMULA).vr)
+
+
+def test_not_detected_or_not_done(df):
+    written = df.assign(y=df.y.astype(str).mask(df.y < 1, "ND").mask(df.index == 1, "2.8*"))
+    said = refusal(written)
+    assert 'means "not done"' in said and "makes '2.8*' missing" in said
+    right = df.assign(y=df.y.clip(0.9).mask(df.index == 1))
+    assert fit(mended(written, said), FORMULA).vr == close(fit(right, FORMULA).vr)
+    coerced = heard(lambda: fit(written, "pd.to_numeric(y, errors='coerce') ~ g"))
+    assert "They have '2.8*' and 'ND'. A value beyond a limit" in coerced[0][1]
+
+
+def test_infinite_values_count_in_boxes_and_as_ties():
+    df = trial(120, "ab").assign(y=lambda d: d.y.mask(d.y < d.y.quantile(0.3), -np.inf))
+    res = fit(df, "y ~ g")
+    lines = [line for line in res.plot("data").lines if line.get_linewidth() == 2]
+    assert [line.get_ydata()[0] for line in lines] == close(df.groupby("g").y.median().tolist())
+    mostly = df.assign(y=df.x1.mask(df.x1 < 0.5, -np.inf))
+    assert "so many ties" in str(heard(fit(mostly, "y ~ g").effect_sizes))
+
+
+@pytest.mark.parametrize(("mark", "offer"), [(",", '","'), ("'", '"\'"'), (" ", "' '")])
+def test_other_marks_between_thousands(counts, mark, offer):
+    file = counts.assign(y=[f"{n:,}".replace(",", mark) for n in counts.y]).to_csv()
+    assert f"thousands={offer}" in refusal(pd.read_csv(io.StringIO(file)))
+    read = pd.read_csv(io.StringIO(file), thousands=eval(offer))
+    assert fit(read, FORMULA).vr == close(fit(counts, FORMULA).vr)
+
+
+def test_imputations_that_are_fitted_as_one_file(df):
+    long = pd.concat([df.assign(_Imputation_=k) for k in (1, 2, 3)], ignore_index=True)
+    with pytest.warns(ValidityWarning, match="3 imputations"):
+        fit(long, "y ~ g")
+    assert fit(long, FORMULA, subset=long["_Imputation_"] == 1).vr == close(fit(df, FORMULA).vr)
 
 
 def test_a_limit_among_decimal_commas(df):

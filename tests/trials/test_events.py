@@ -181,8 +181,10 @@ def test_a_code_for_a_time(df):
     df["months"] = np.ceil(df.days / 30)
     coded = df.assign(months=df.months.mask(df.index % 10 == 0, 999))
     assert "'months' has 999 in 12 rows" in only_warning(coded, "Surv(months, event) ~ arm")
-    # Where it marks just those with no event, it ranks them as the end of follow-up would.
-    ended = df.assign(months=df.months.where(df.event == 1, 999))
+    lumped = df.assign(months=df.months.where(df.event == 1, 999))
+    assert "'months' has 999" in only_warning(lumped, "Surv(months, event) ~ arm")
+    # Fourteen weeks may well be the end of everyone's follow-up.
+    ended = df.assign(months=df.months.where(df.event == 1, 98))
     assert fit(ended, "Surv(months, event) ~ arm").n_dropped == 0
 
 
@@ -194,8 +196,10 @@ def test_a_flag_for_no_event(df, name):
     assert res.logrank_test().statistic == close(log_rank(df, df.event))
 
 
-def test_the_living_as_the_events(df):
-    said = only_warning(df, "Surv(days, vital == 'Alive') ~ arm")
+@pytest.mark.parametrize("event", ["vital == 'Alive'", "vital != 'Dead'", "censored == 'Yes'"])
+def test_the_living_as_the_events(df, event):
+    df["censored"] = np.where(df.event, "No", "Yes")
+    said = only_warning(df, f"Surv(days, {event}) ~ arm")
     res = fit(df, "Surv(days, {}) ~ arm".format(re.search(r"write (.*)\.$", said)[1]))
     assert res.logrank_test().statistic == close(log_rank(df, df.event))
 
@@ -214,6 +218,17 @@ def test_a_flag_under_which_death_wins(df, part):
         df[part] = pd.Categorical.from_codes(df.event, ["No", "Yes"], ordered=True)
     said = only_warning(df, f"Hierarchy({part}, score) ~ arm")
     res = fit(df, "Hierarchy({}, score) ~ arm".format(re.search(r"Write (.*?)[,.]", said)[1]))
+    assert counted(res) == wins(df, higher(1 - df.event), higher(df.score))
+
+
+@pytest.mark.parametrize(
+    "part", ["died == 1", "dead.isin(['Yes'])", "DTHFL.fillna('no') == 'Y'", "vital != 'Alive'"]
+)
+def test_a_comparison_under_which_death_wins(df, part):
+    df = df.assign(died=df.event, dead=np.where(df.event, "Yes", "No"))
+    df["DTHFL"] = np.where(df.event, "Y", "")
+    said = only_warning(df, f"Hierarchy({part}, score) ~ arm")
+    res = fit(df, "Hierarchy({}, score) ~ arm".format(re.search(r"Write (.*)\.$", said)[1]))
     assert counted(res) == wins(df, higher(1 - df.event), higher(df.score))
 
 
@@ -242,11 +257,44 @@ def test_the_line_offered_for_a_status_counts_the_events(df, name, event, others
     assert res.logrank_test().statistic == close(log_rank(df, df.event))
 
 
-def test_a_third_code_is_never_offered_as_the_event(df):
-    df["status"] = df.event.mask(df.index % 9 == 0, 2)
-    lines = re.findall(r"Surv\(time, (.*?)\)", refusal(df, "Surv(days, status) ~ arm"))
-    found = [fit(df, f"Surv(days, {line}) ~ arm").logrank_test().statistic for line in lines]
-    assert found == close([log_rank(df, df.status == 1), log_rank(df, df.status > 0)])
+def offered(df, formula):
+    """The log-rank statistic under each line that a refusal offers."""
+    lines = re.findall(r"Surv\(time, (.*?)\)(?:[,.] | or |\.$)", refusal(df, formula))
+    return [fit(df, f"Surv(days, {line}) ~ arm").logrank_test().statistic for line in lines]
+
+
+def test_each_kind_of_event_is_offered_and_then_all(df):
+    df["status"] = df.event * (1 + df.index % 2)
+    expected = [log_rank(df, rows) for rows in (df.status == 1, df.status == 2, df.event)]
+    assert offered(df, "Surv(days, status) ~ arm") == close(expected)
+
+
+@pytest.mark.parametrize("code", [9, "total"])
+def test_a_code_or_a_total_is_not_offered_as_the_event(df, code):
+    df.loc[0, "event"] = df.event[1:].sum() if code == "total" else code
+    assert offered(df, "Surv(days, event) ~ arm") == close([log_rank(df[1:], df.event)])
+
+
+def test_one_less_the_reason_for_censoring(df):
+    df["CNSR"] = (1 - df.event) * (1 + df.index % 2)
+    assert offered(df, "Surv(days, 1 - CNSR) ~ arm") == close([log_rank(df, df.event)])
+
+
+@pytest.mark.parametrize(("word", "twin"), [("Dead", "Died"), ("Yes", "Y")])
+def test_two_words_for_one_event(df, word, twin):
+    df["state"] = np.where(df.event, np.where(df.index % 3, word, twin), "No")
+    assert offered(df, "Surv(days, state) ~ arm") == close([log_rank(df, df.event)])
+    assert f"does not match {twin!r}" in only_warning(df, f"Surv(days, state == {word!r}) ~ arm")
+
+
+def test_blanks_that_are_spaces(df):
+    df["flag"] = np.where(df.event, "Y", " ")
+    assert "does not match ' '" in only_warning(df, "Surv(days, flag != '') ~ arm")
+
+
+def test_a_time_beyond_the_end_of_follow_up(df):
+    df["days"] = df.days.astype(str).mask(df.days > 700, ">700")
+    assert "Such a time is censored" in refusal(df, "Surv(days, event) ~ arm")
 
 
 def test_events_that_nobody_outlives(df):
@@ -319,3 +367,8 @@ def test_a_recovery_in_a_hierarchy_is_to_be_negated(df):
 def test_a_minus_before_a_plain_response_or_a_hierarchy(df):
     assert fit(df, "-score ~ arm").z_scores.equals(-fit(df, "score ~ arm").z_scores)
     assert "a minus before each part" in refusal(df, "-Hierarchy(days, score) ~ arm")
+
+
+def test_a_label_of_a_negated_column_says_that_it_is_reversed(df):
+    res = fit(df, "-days ~ arm")
+    assert "stay (reversed) was lower for drug" in res.compare(labels={"days": "stay"}).report()

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rankcov._design import text
-from rankcov._design.checks.labels import as_read
+from rankcov._design.checks.flags import meaning
 from rankcov._design.checks.missing_codes import CODES
 from rankcov._messages import MAX_CHOICES, Caution, DataCaution, quote, some
 
@@ -17,12 +17,8 @@ def compared_value_cautions(left: Any, right: Any) -> list[Caution]:
     wanted = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
     if not isinstance(column, pd.Series) or column.dtype.kind in "mM":
         return []
-    # A blank, a code such as 999 or the name of a missing value is looked for in case it is there.
-    wanted = [
-        value
-        for value in wanted
-        if pd.api.types.is_scalar(value) and pd.notna(text.clean(value)) and not _is_code(value)
-    ]
+    # A code such as 999, or the name of a missing value, is looked for in case it is there.
+    wanted = [v for v in wanted if pd.api.types.is_scalar(v) and pd.notna(v) and not _is_code(v)]
     if not 0 < len(wanted) <= MAX_CHOICES:
         return []
     are_numbers = column.dtype.kind in "iufb" and not any(isinstance(v, str) for v in wanted)
@@ -34,20 +30,20 @@ def compared_value_cautions(left: Any, right: Any) -> list[Caution]:
         return []  # A measurement may well never take some value.
 
     name = "A column of the formula" if column.name is None else repr(str(column.name))
-    spellings = {as_read(str(value)): value for value in wanted if isinstance(value, str)}
-    twins = [v for v in found if isinstance(v, str) and v not in wanted and as_read(v) in spellings]
+    spellings = {meaning(str(value)): value for value in wanted if isinstance(value, str)}
+    twins = [v for v in found if isinstance(v, str) and v not in wanted and meaning(v) in spellings]
     if twins:
-        missed = spellings[as_read(twins[0])]
+        missed = spellings[meaning(twins[0])]
         family = [v for v in found if v in twins or v in wanted]
         return [
             DataCaution(
                 f"{name} is compared with {quote(missed)}, which does not match {some(twins)}. If "
-                f"they mean the same, compare with the data's spelling, as in .isin({family!r})."
+                f"they mean the same, compare as in .isin({family!r}), or ~ of that for !=."
             )
         ]
     # A Categorical declares its levels, so an unused one is no slip.
     declared = column.cat.categories if isinstance(column.dtype, pd.CategoricalDtype) else found
-    if any(value in list(declared) for value in wanted):
+    if any(value in list(declared) or text.clean(value) is None for value in wanted):
         return []
     return [
         DataCaution(

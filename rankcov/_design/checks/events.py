@@ -3,12 +3,12 @@
 The rules and thresholds are ours.
 """
 
-import re
+from collections.abc import Sequence
 
 import numpy as np
 
 from rankcov._design.checks import flags
-from rankcov._design.checks.missing_codes import time_code_cautions
+from rankcov._design.checks.missing_codes import CODES, time_code_cautions
 from rankcov._design.columns import Column
 from rankcov._design.design import Design, Part
 from rankcov._messages import (
@@ -23,41 +23,54 @@ from rankcov._messages import (
 )
 from rankcov._types import BoolArray, IntArray
 
-# A term that only picks one label out of a column, as in vital == "Dead".
-_PICKS_A_LABEL = re.compile(r"""(?:I\()?[^=!<>()]+ == '([^']+)'\)?""")
 # This many events with no time, where every censored row has one, are no accident.
 _SEVERAL = 5
 # A status has no more states than this.
 _MOST_STATES = 5
 
 
-def event_advice(event: Column, found: list[object]) -> str:
-    """What to write for an event that is not 0 or 1. `found` has its values, in order."""
+def event_advice(event: Column, found: list[object], sizes: IntArray) -> str:
+    """What to write for an event that is not 0 or 1. It has the values `found`, so often."""
+    written = event.written
+    if event.expression and not written.endswith(")"):
+        written = f"({written})"
 
-    def line(value: object, operator: str = "==") -> str:
-        return f"Surv(time, {event.written} {operator} {quote(value)})"
+    def line(values: Sequence[object]) -> str:
+        condition = f" == {quote(values[0])}" if len(values) == 1 else f".isin({list(values)!r})"
+        return f"Surv(time, {written}{condition})"
 
-    if flags.says_no_event(event.name) and 0 in found:
-        return f"If 0 is the event and the rest are censored, as in ADaM, write {line(0)}."
-    are_texts = all(isinstance(value, str) for value in found)
-    if len(found) > (MAX_CHOICES if are_texts else _MOST_STATES):
-        return "The time comes first: Surv(time, event)."
-    if 0 in found and 1 in found:
-        others = [value for value in found if value not in (0, 1)]
+    source = event.inputs[0] if len(event.inputs) == 1 else event
+    if flags.says_no_event(source.name) and source.as_numbers() is not None:
         return (
-            f"If {some(others)} is a total or a code for unknown, correct those rows or leave "
-            f"them out with subset=. If it is another kind of event, write {line(1)} to censor it, "
-            f"or {line(0, '!=')} to count it."
+            "If 0 is the event and the rest are censored, as in ADaM, write "
+            f"Surv(time, {source.written} == 0)."
         )
-    candidates = [value for value in found if not flags.is_no(value)]
-    if flags.says_no_event(event.name):
-        candidates = [value for value in found if flags.is_no(value)]
-    advice = (
-        f"Say which value is the event: {join([line(v) for v in candidates or found], last='or')}."
-    )
+    if len(found) > (MAX_CHOICES if all(isinstance(v, str) for v in found) else _MOST_STATES):
+        return "The time comes first: Surv(time, event)."
+    n_ones = sum(size for value, size in zip(found, sizes, strict=True) if value == 1)
+    strays = [v for v in found if 0 in found and v != 1 and (v in CODES or _is_total(v, n_ones))]
+    if strays and len(strays) + 2 == len(found):
+        return (
+            f"If {some(strays)} is a total or a code for unknown, make it missing, as in "
+            f"Surv(time, {written}.replace({strays!r}, np.nan))."
+        )
+    is_reversed = flags.says_no_event(event.name)
+    candidates = [value for value in found if flags.is_no(value) == is_reversed] or found
+    families: dict[str, list[object]] = {}
+    for value in candidates:
+        families.setdefault(flags.meaning(str(value)), []).append(value)
+    lines = [line(family) for family in families.values()]
+    if len(families) > 1 and len(candidates) < len(found):
+        lines.append(f"for any of them {line(candidates)}")
+    advice = f"Say which value is the event: {join(lines, last='or')}."
     if set(found) == {1, 2}:
         advice += " R's survival package reads 2 as the event, but other software reads 1."
     return advice
+
+
+def _is_total(value: object, n_ones: int) -> bool:
+    """A row of totals holds the number of events, or about that."""
+    return isinstance(value, int | float) and value > 2 and abs(value - n_ones) <= 1
 
 
 def part_cautions(design: Design, columns: list[Column], rows: IntArray) -> list[Caution]:
@@ -153,19 +166,21 @@ def _blank_times(part: Column, is_spared: BoolArray, is_alone: bool) -> list[Cau
 
 def _reversed_event(part: Column, is_alone: bool) -> list[Caution]:
     time, event = part.parts
-    picked = _PICKS_A_LABEL.fullmatch(event.name)
-    if not event.expression and flags.says_no_event(event.name):
+    name = "" if event.expression else event.name
+    # `censored == 1` is how a user says that 1 is the event after all.
+    is_confirmed = event.name.endswith("== 1")
+    if flags.says_no_event(name):
         advice = (
             f"Surv() reads 1 in {event.name!r} as an event. If it marks a censored time, as in "
             f"ADaM, write {event.written} == 0 there; if not, write {event.written} == 1."
         )
-    elif picked and flags.says_no_event(picked[1]):
+    elif flags.is_set_by(event, flags.says_no_event, also_by_name=not is_confirmed):
         advice = (
             f"Surv() reads {event.name} as the event, and the other rows as censored. If those "
-            f"are the events, write {event.name.replace(' == ', ' != ')}."
+            f"are the events, write {flags.opposite(event)}."
         )
-    elif not (is_alone or part.shorter_wins) and flags.says_recovery(
-        picked[1] if picked else "" if event.expression else event.name
+    elif not (is_alone or part.shorter_wins) and (
+        flags.says_recovery(name) or flags.is_set_by(event, flags.says_recovery)
     ):
         advice = (
             f"In a Hierarchy the longer time wins, so {part.name} makes a late recovery the better "
@@ -177,15 +192,12 @@ def _reversed_event(part: Column, is_alone: bool) -> list[Caution]:
 
 
 def _death_wins(part: Column) -> list[Caution]:
-    picked = _PICKS_A_LABEL.fullmatch(part.name)
-    if picked and flags.says_death(picked[1]):
-        remedy = part.name.replace(" == ", " != ")
+    if flags.is_set_by(part, flags.says_death):
+        remedy = flags.opposite(part)
     elif not part.expression and flags.says_death(part.name):
         values = np.unique(part.values[~part.missing])
-        if len(values) != 2:
-            return []
         lowest = values[0] if part.levels is None else part.levels[values[0]]
-        if not flags.is_no(lowest):
+        if len(values) != 2 or not flags.is_no(lowest):
             return []
         remedy = f"{part.written} == {quote(lowest) if isinstance(lowest, str) else 0}"
         remedy += "" if isinstance(lowest, str) else f", or Surv(time, {part.written})"

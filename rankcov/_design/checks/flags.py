@@ -1,12 +1,14 @@
 """Flags: what their names and labels say, and blanks that stand for "no". The rules are ours."""
 
 import re
+from collections.abc import Callable, Iterable
 
 import numpy as np
 
 from rankcov._design import text
+from rankcov._design.checks.labels import as_read
 from rankcov._design.columns import Column
-from rankcov._messages import Caution, DataCaution, count
+from rankcov._messages import MAX_CHOICES, Caution, DataCaution, count
 from rankcov._types import BoolArray
 
 # Words, also in names such as OS_CNSR, isDead and death28.
@@ -17,6 +19,12 @@ _NO_EVENT = re.compile(r"cnsr|censored|\b(?:is)?alive\b|\bliving\b|\bsurviv(?:ed
 _DEATH = re.compile(r"death|mortality|deceased|\b(?:is)?(?:died|dead)\b|\bdth(?:fl)?\b|\bmort\b")
 _RECOVERY = re.compile(r"recover|discharged|\bhealed\b|\bcured\b|extubated|\bresolved\b")
 _NO = re.compile(r"n|no|none|nil|f|false|absent|negative|(?:no|not|non|without) .*|.* free")
+_SYNONYMS = (
+    ("yes", "y", "true"),
+    ("no", "n", "false"),
+    ("dead", "died", "death", "deceased", "expired"),
+    ("alive", "living", "survived"),
+)
 # More blanks than this share, among rows that were followed up, are hardly lost records.
 _MANY_BLANKS = 0.1
 
@@ -48,6 +56,42 @@ def says_recovery(name: object) -> bool:
 def is_no(label: object) -> bool:
     """Whether a value of a flag or a status says that nothing happened."""
     return text.to_number(label) == 0 or bool(_NO.fullmatch(_words(label))) or says_no_event(label)
+
+
+def meaning(label: str) -> str:
+    """One word for all the usual ways to say yes, no, dead or alive. Else the label as it reads."""
+    read = as_read(label)
+    return next((words[0] for words in _SYNONYMS if read in words), read)
+
+
+def is_set_by(flag: Column, says: Callable[[object], bool], *, also_by_name: bool = True) -> bool:
+    """Whether a computed flag is True just where its one input says so.
+
+    That is `vital == "Dead"` by the input's labels, or `died == 1` by its name.
+    """
+    if flag.kind != "flag" or len(flag.inputs) != 1 or flag.levels is None:
+        return False
+    source = flag.inputs[0]
+    is_named = also_by_name and says(source.name)
+    labels: Iterable[object] = (
+        source.levels if source.levels is not None and len(source.levels) <= MAX_CHOICES else []
+    )
+    if not is_named and not any(map(says, labels)):
+        return False
+    is_true = np.append(flag.levels.to_numpy(dtype=bool), False)[flag.values] & ~flag.missing
+    codes = np.unique(source.values[is_true & ~source.missing])
+    picked = codes if source.levels is None else source.levels[codes]
+    if not len(picked) or np.any(is_true & source.missing):
+        return False
+    is_yes = [text.to_number(v) == 1 or meaning(str(v)) == "yes" for v in picked[:MAX_CHOICES]]
+    return all(map(says, picked[:MAX_CHOICES])) or (is_named and all(is_yes))
+
+
+def opposite(flag: Column) -> str:
+    """How to write the flag that is True where this one is False."""
+    if flag.written.count("==") == 1 and not re.search("[&|~]", flag.written):
+        return flag.written.replace("==", "!=")
+    return f"~({flag.written})"
 
 
 def blank_source(column: Column, rows: BoolArray) -> Column:

@@ -26,6 +26,7 @@ _SORTED_CODES = np.array(sorted(CODES), dtype=float)
 _LARGEST_SHORT_CODE = 9
 _BUSY_ROWS = 5
 _LEAST_GAP = 3
+_LONGEST_FOLLOW_UP = 99
 
 _NOT_A_VALUE = {"na", "n/a", "#n/a", "nan", "<na>", "nat", "null", ".", "?", "#value!", "#ref!"}
 _NO_ANSWER = re.compile(
@@ -86,13 +87,14 @@ def number_code_cautions(variable: Variable) -> list[Caution]:
 
 
 def time_code_cautions(time: Column, part: Part) -> list[Caution]:
-    """For the time of a Surv. All who have no event may well end at one far time."""
+    """For the time of a Surv. All who have no event may well end on day 98, but hardly on 999."""
     levels = part.levels.to_numpy()
     if time.expression or not _ends_in_a_code(levels):
         return []
     assert part.events is not None
     present = part.codes >= 0
-    if np.array_equal(part.codes[present] == len(levels) - 1, ~part.events[present]):
+    ends_them_all = np.array_equal(part.codes[present] == len(levels) - 1, ~part.events[present])
+    if ends_them_all and levels[-1] <= _LONGEST_FOLLOW_UP:
         return []
     return _far_code_cautions(time.name, levels, np.bincount(part.codes[present]))
 

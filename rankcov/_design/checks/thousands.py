@@ -35,12 +35,7 @@ def text_cautions(name: str, values: Sequence[Any]) -> list[Caution]:
 
 def number_cautions(name: str, levels: Array) -> list[Caution]:
     """For sorted distinct numbers: whole ones in the hundreds, above small ones in thousandths."""
-    if (
-        levels.dtype != np.float64
-        or not 100 <= levels[-1] < 1000
-        or levels[-1] % 1
-        or levels[0] < 0
-    ):
+    if levels.dtype != np.float64 or not _could_be_grouped(levels[-1]) or levels[0] < 0:
         return []
     is_whole = levels % 1 == 0
     whole, broken = levels[is_whole], levels[~is_whole]
@@ -54,6 +49,30 @@ def number_cautions(name: str, levels: Array) -> list[Caution]:
     if len(hundreds) < max(_FEWEST_NUMBERS, len(whole) / 2) or has_decimals(2).mean() > 0.5:
         return []
     return [_caution(name, f"{whole[-1]:g}", f"{broken[0]:.3f}")] if has_decimals(3).all() else []
+
+
+def unsorted_cautions(name: str, values: Array) -> list[Caution]:
+    """For numbers in any order, with any gaps. Their highest clears nearly every column."""
+    if (
+        values.dtype != np.float64
+        or not len(values)
+        or not _could_be_grouped(np.fmax.reduce(values))
+    ):
+        return []
+    return number_cautions(name, np.unique(values[~np.isnan(values)]))
+
+
+def doubtful_rows(ordered: Array) -> list[int]:
+    """Of the sorted rows of a matrix, those to look at: they end in a whole number of hundreds."""
+    highest = ordered[:, -1]
+    if np.isnan(highest).any():  # Missing values sort last.
+        highest = np.fmax.reduce(ordered, axis=1)
+    rows = np.flatnonzero(_could_be_grouped(highest))
+    return list(rows[np.any(ordered[rows] > np.floor(ordered[rows]), axis=1)])
+
+
+def _could_be_grouped(highest: Any) -> Any:
+    return (highest >= 100) & (highest < 1000) & (np.floor(highest) == highest)
 
 
 def _caution(name: str, whole: str, grouped: str) -> Caution:

@@ -15,9 +15,10 @@ from rankcov.exceptions import DataError
 def read_options(contrast: Any = None, levels: Any = None, **others: Any) -> tuple[Any, Any, str]:
     """Stands for C() less its first argument. Of a contrast, only the reference level counts."""
     if others:
+        first = quote(next((v for v in others.values() if isinstance(v, str)), "placebo"))
         raise DataError(
             f"C() has no option {some(others)}. For the first level write "
-            "C(arm, Treatment('placebo')), and for the order of all, C(arm, levels=[...])."
+            f"C(arm, Treatment({first})), and for the order of all, C(arm, levels=[...])."
         )
     return getattr(contrast, "reference", None), levels, _misplaced(contrast)
 

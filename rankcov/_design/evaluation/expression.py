@@ -4,7 +4,7 @@ import builtins
 import keyword
 import re
 from collections import ChainMap
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from functools import cache, partial
 from typing import Any
@@ -13,7 +13,8 @@ import numpy as np
 import pandas as pd
 import patsy.builtins
 
-from rankcov._design import r_syntax
+from rankcov._design import r_syntax, text
+from rankcov._design.checks import thousands
 from rankcov._design.checks.missing_codes import input_code_cautions
 from rankcov._design.columns import Column, read_column
 from rankcov._design.evaluation import inputs, operators
@@ -22,7 +23,7 @@ from rankcov._design.evaluation.declaring import declare, misplaced_cautions, re
 from rankcov._design.evaluation.guessing import DOUBTFUL, GUESSED
 from rankcov._design.evaluation.tracing import Ran, Traced, trace
 from rankcov._design.frames import Frame, common_index, normal_form, split_columns, to_series
-from rankcov._messages import Caution, DataCaution, count, join
+from rankcov._messages import Caution, DataCaution, count, join, some
 from rankcov._types import BoolArray, IntArray
 from rankcov.exceptions import DataError
 
@@ -153,7 +154,7 @@ class Evaluator:
         )
         return DataError(f"The formula calls {name}(), which is not defined. {hint}")
 
-    def _compute(self, factor: Factor, text: str) -> list[Column]:
+    def _compute(self, factor: Factor, written: str) -> list[Column]:
         """Evaluate an expression, with its inputs in the first form that works."""
         variables, names = self._variables(factor)
         stated = cache(partial(inputs.stated_forms, factor.tree, variables))
@@ -186,7 +187,7 @@ class Evaluator:
                 continue
             self.cautions += traced.cautions
             used = list(sources.values())
-            columns = [replace(column, expression=text) for column in columns]
+            columns = [replace(column, expression=written) for column in columns]
             return [self._inherit(column, traced.doubt, used) for column in columns]
         # Spoilt numbers in an input explain more than the error that they led to.
         for source in sources.values():
@@ -206,11 +207,13 @@ class Evaluator:
         parts = (*sources, column)
         index = common_index((part.name, len(part.values), part.index) for part in parts)
         absent = np.logical_or.reduce([source.missing for source in sources])
-        self.cautions += lost_rows(column.name, column.missing & ~absent)
+        self.cautions += lost_rows(column.name, column.missing & ~absent, sources)
         for source in sources:
             self.cautions += input_code_cautions(source, computed=column)
             if column.kind != "label":
                 self.cautions += source.cautions
+            if source.kind == "number":
+                self.cautions += thousands.unsorted_cautions(source.name, source.values)
         if column.kind == "label":
             problems = [source.problem for source in sources if source.problem]
             if problems:
@@ -238,14 +241,21 @@ def _doubt_cautions(column: Column, rows: BoolArray, sources: list[Column]) -> l
     ]
 
 
-def lost_rows(name: str, lost: BoolArray) -> list[Caution]:
+def lost_rows(name: str, lost: BoolArray, sources: Sequence[Column] = ()) -> list[Caution]:
     """The caution, if any, on rows that a computation has turned into NaN."""
     if not lost.any() or _ASKS_FOR_GAPS.search(name):
         return []
+    remedy = "Use the untransformed column: an increasing transform changes no rank."
+    if len(sources) == 1 and sources[0].kind == "label" and sources[0].levels is not None:
+        labels = sources[0].levels[np.unique(sources[0].values[lost])].tolist()
+        remedy = f"They have {some(labels)}. " + (
+            text.limit_remedy(sources[0].name, sources[0].levels.tolist())
+            or "Give those a value, or leave them out with subset=."
+        )
     return [
         DataCaution(
             f"{name!r} turns valid values into NaN in {count(int(lost.sum()), 'row')}, which had "
-            "to be dropped. Use the untransformed column: an increasing transform changes no rank."
+            f"to be dropped. {remedy}"
         )
     ]
 

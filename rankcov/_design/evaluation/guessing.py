@@ -5,7 +5,7 @@ for that row; the second calls an unknown "not above". The rules are ours. Where
 missing, the first that applies decides:
 
 1. The gap was turned into a text or an integer, such as "nan": a guess.
-2. The code names a way to find gaps, or a way to skip them and makes no comparison: known.
+2. The code finds that input's gaps, or finds or skips any and makes no comparison: known.
 3. Other gaps stay gaps, or another argument accounts for the result, as `died` does: known.
 4. Known rows have the same result, and it is a class, a cap or a flag: a guess.
 5. The code makes a comparison, which may or may not concern that input: doubtful.
@@ -20,15 +20,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from rankcov._design.evaluation.inspecting import Mentions
+from rankcov._design.evaluation.inspecting import Mentions, Parameter
 from rankcov._types import Array, BoolArray, IntArray
 
 # How far a row's value rests on a missing one. A step is no surer than the operands it needs.
 KNOWN, DOUBTFUL, GUESSED = 0, 1, 2
 
-FINDERS = {"isna", "notna", "isnull", "notnull", "isnan", "isnat", "isfinite", "masked_invalid"}
-FINDERS |= {"fillna", "ffill", "bfill", "interpolate", "combine_first", "nan_to_num"}
-FINDERS |= {"fmax", "fmin"}
 _FINDING_KEYWORDS = {"na", "na_value", "na_option", "fill_value", "dummy_na"}
 # These take a row's value from other rows or columns. numpy's nanmax and its like count too.
 _SKIPPERS = {"groupby", "rolling", "expanding", "ewm", "shift", "roll", "dropna", "axis", "skipna"}
@@ -47,10 +44,14 @@ _FEW_VALUES = 6
 
 @dataclass(frozen=True)
 class Operand:
-    """A value with an entry for each row. `inherited` is how sure its own step was of each."""
+    """A value with an entry for each row. `inherited` is how sure its own step was of each.
+
+    `parameter` is what it is called inside the user's function that takes it.
+    """
 
     value: Any
     inherited: IntArray | int = KNOWN
+    parameter: Parameter | None = None
 
     @cached_property
     def gaps(self) -> BoolArray:
@@ -97,41 +98,46 @@ def judge(result: Operand, operands: Sequence[Operand], mentions: Mentions) -> I
             doubt = np.maximum(doubt, operand.doubt * inherited)
         filled = operand.gaps & ~result.gaps
         if filled.any():
-            n_with_gaps = sum(bool(each.gaps.any()) for each in operands)
-            verdict = _judge_gaps(result, operand, others, mentions, n_with_gaps)
+            verdict = _judge_gaps(result, operand, others, mentions)
             doubt = np.maximum(doubt, verdict * filled)
     return doubt
 
 
 def _judge_gaps(
-    result: Operand, operand: Operand, others: list[Operand], mentions: Mentions, n_with_gaps: int
+    result: Operand, operand: Operand, others: list[Operand], mentions: Mentions
 ) -> IntArray | int:
-    words = mentions.words.keys()
+    words = mentions.words
     converted = _looks_converted(result, operand.gaps, is_coded=not _CODERS.isdisjoint(words))
     if converted.any():
         return np.where(converted, GUESSED, KNOWN)
-    n_finders = sum(mentions.words[word] for word in FINDERS)
-    n_finders += len(_FINDING_KEYWORDS & mentions.texts)
+    finders = [*mentions.finders, *(None for _ in _FINDING_KEYWORDS & mentions.texts)]
     skips = not _SKIPPERS.isdisjoint(words | mentions.texts)
     skips |= any(word.startswith("nan") and word != "nan" for word in words)
     compares = mentions.has_comparison or not _COMPARERS.isdisjoint(words)
-    if n_finders >= n_with_gaps or ((n_finders or skips) and not compares):
+    if (finders or skips) and not compares:
+        return KNOWN
+    # A finder that is not plainly another argument's may be this one's.
+    rivals = [o for o in others if o.gaps.any() and (not o.parameter or o.parameter not in finders)]
+    n_free = sum(not any(f and f == other.parameter for other in others) for f in finders)
+    if n_free > len(rivals) or (operand.parameter and operand.parameter in finders):
         return KNOWN
     others_known = ~np.any([other.gaps for other in others], axis=0)
     if others and np.any(operand.gaps & result.gaps & others_known):
         return KNOWN
 
-    n_inputs = _inputs_with_the_result(result, operand)
+    rows = operand.gaps & ~result.gaps & ~_accounted_for(result, others)
     is_flag = min(result.n_values, operand.n_values) <= 2
-    is_class = (n_inputs > (0 if compares or is_flag else 1)) | (result.matrix.dtype == bool)
-    # The gaps that it finds may be another input's. If it takes measurements from other rows,
-    # its comparison may be about something else.
+    # If only some of the rows share their result with known ones, that is chance.
+    n_inputs = _inputs_with_the_result(result, operand)[rows]
+    is_class = result.matrix.dtype == bool or np.all(n_inputs > (0 if compares or is_flag else 1))
+    if not is_class:
+        return rows * (DOUBTFUL if compares else KNOWN)
+    # If it takes measurements from other rows, its comparison may be about something else.
     is_measured = result.n_values > _FEW_VALUES or result.matrix.dtype.kind == "f"
-    is_unclear = bool(n_finders) or (skips and is_measured)
-    # A flag that comes out as it went in may have been filled, or read as true.
-    is_unclear |= is_flag and not compares and _is_unchanged(result, operand)
-    verdict = np.where(is_class, DOUBTFUL if is_unclear else GUESSED, DOUBTFUL * compares)
-    return np.where(_accounted_for(result, others), KNOWN, verdict)
+    is_unclear = n_free > 0 or (skips and is_measured)
+    # Where known values come out as they went in, a gap may have been filled on purpose.
+    is_unclear |= not (is_flag and compares) and _is_unchanged(result, operand)
+    return rows * (DOUBTFUL if is_unclear else GUESSED)
 
 
 def _inputs_with_the_result(result: Operand, operand: Operand) -> IntArray:

@@ -34,7 +34,7 @@ def stated_forms(tree: ast.expr, variables: Mapping[str, Any]) -> dict[Hashable,
     for node in ast.walk(tree):
         for subject, detail, looks_up in _uses(node):
             mentions = Mentions(to_code(detail), variables)
-            words = mentions.words.keys() | mentions.texts
+            words = mentions.words | mentions.texts
             names = [name for part in ast.walk(subject) if (name := column_of(part)) is not None]
             if looks_up and any(text.clean(word) is None for word in mentions.texts):
                 forms |= dict.fromkeys(names, _with_blanks)

@@ -3,7 +3,7 @@
 import contextlib
 import dis
 import inspect
-from collections import ChainMap, Counter
+from collections import ChainMap
 from collections.abc import Iterator, Mapping
 from functools import partial
 from types import CodeType, FunctionType, MethodType, ModuleType
@@ -15,9 +15,25 @@ import pandas as pd
 # Their code asks about missing values everywhere, so only their functions' names say anything.
 _LIBRARIES = {"builtins", "numpy", "pandas", "patsy", "polars", "rankcov", "scipy", "sklearn"}
 _LIBRARIES |= {"statsmodels"}
-_COMPARISONS = ("COMPARE_OP", "CONTAINS_OP")
-_ATTRIBUTES = ("LOAD_ATTR", "LOAD_METHOD")
-_VARIABLES = ("LOAD_NAME", "LOAD_GLOBAL", "LOAD_DEREF")
+# The functions and methods that find or fill gaps. One that only feeds a summary is a check.
+FINDERS = {"isna", "notna", "isnull", "notnull", "isnan", "isnat", "isfinite", "masked_invalid"}
+FINDERS |= {"fillna", "ffill", "bfill", "interpolate", "combine_first", "nan_to_num"}
+FINDERS |= {"fmax", "fmin"}
+_SUMMARIES = ("any", "all", "sum", "mean")
+# The bytecode that matters here, by how its names start. The rest is "other", or is passed over.
+_KINDS = {
+    "compare": ("COMPARE_OP", "CONTAINS_OP"),
+    "attribute": ("LOAD_ATTR", "LOAD_METHOD"),
+    "outer": ("LOAD_NAME", "LOAD_GLOBAL", "LOAD_DEREF"),
+    "local": ("LOAD_FAST",),
+    "call": ("CALL",),
+}
+_PASSED_OVER = ("PRECALL", "PUSH_NULL", "EXTENDED_ARG", "NOP")
+_LOADS = ("outer", "local")
+
+_Step = tuple[str, str]
+# A function's code, and the name of one of its variables.
+Parameter = tuple[CodeType, str]
 
 
 class Mentions:
@@ -26,7 +42,9 @@ class Mentions:
     Attributes
     ----------
     words
-        How often it names each function, method or attribute.
+        The functions, methods and attributes that it names.
+    finders
+        For each use of a way to find gaps, the variable that it is plainly used on, if any.
     texts
         Its constant texts, among which are the keywords of its calls.
     has_comparison
@@ -36,7 +54,8 @@ class Mentions:
     """
 
     def __init__(self, code: CodeType, variables: Mapping[str, Any]) -> None:
-        self.words: Counter[str] = Counter()
+        self.words: set[str] = set()
+        self.finders: list[Parameter | None] = []
         self.texts: set[str] = set()
         self.has_comparison = False
         self.columns: list[Any] = []
@@ -48,30 +67,44 @@ class Mentions:
         members = set(_texts_in(code.co_consts))
         self.texts |= members
         owners = list(owners)
-        loaded: list[Any] = []  # The variables that were loaded just before.
-        for instruction in dis.get_instructions(code):
-            name = instruction.argval
-            if instruction.opname == "COMPARE_OP" and len(loaded) > 1 and loaded[-1] == loaded[-2]:
-                self.words["isnan"] += 1  # Only NaN differs from itself.
-            elif instruction.opname in _COMPARISONS:
+        steps = _steps_of(code)
+        for k, (kind, name) in enumerate(steps):
+            if kind == "compare" and steps[k - 1] == steps[k - 2] and steps[k - 1][0] in _LOADS:
+                self.finders.append((code, steps[k - 1][1]))  # Only NaN differs from itself.
+            elif kind == "compare":
                 self.has_comparison = True
-            elif instruction.opname in _ATTRIBUTES:
-                self.words[name] += 1
+            elif kind == "attribute":
                 members.add(name)
-            elif instruction.opname in _VARIABLES and name in variables:
+            elif kind == "outer" and name in variables:
                 self._follow(variables[name])
                 owners.append(variables[name])
-            elif instruction.opname in _VARIABLES:
-                self.words[name] += 1  # A builtin, such as str.
-            is_load = instruction.opname.startswith(("LOAD_FAST", *_VARIABLES))
-            # From Python 3.13, one instruction may load two.
-            loaded = [*loaded, *(name if isinstance(name, tuple) else [name])] if is_load else []
+                name = _library_name(variables[name])
+            if kind in ("attribute", "outer"):
+                self.words.add(name)
+            if kind in ("attribute", "outer") and name in FINDERS:
+                self._note_finder(code, steps, k, variables)
         for owner in owners:
             for name in members:
                 self._follow(_member(owner, name), owner)
         for constant in code.co_consts:
             if isinstance(constant, CodeType):
                 self._read(constant, variables, owners)
+
+    def _note_finder(
+        self, code: CodeType, steps: list[_Step], k: int, variables: Mapping[str, Any]
+    ) -> None:
+        """For step k, which is the isna of `x.isna()` or of `pd.isna(x)`."""
+        kind, owner = steps[k - 1]
+        is_function = steps[k][0] == "outer" or isinstance(variables.get(owner), ModuleType)
+        after = [*steps[k + 1 : k + 4], *[("", "")] * 3]
+        if is_function:
+            (kind, owner), *after = after
+        is_whole_call = after[0][0] == "call"
+        is_summed = is_whole_call and after[1][0] == "attribute" and after[1][1] in _SUMMARIES
+        if is_summed and "axis" not in self.texts:
+            return
+        is_plain = kind in _LOADS and (is_whole_call or not is_function)
+        self.finders.append((code, owner) if is_plain else None)
 
     def _follow(self, value: Any, owner: Any = None) -> None:
         if isinstance(value, MethodType):
@@ -88,7 +121,7 @@ class Mentions:
         elif isinstance(value, np.vectorize):
             self._follow(value.pyfunc)
         elif callable(value) and _is_library(value):
-            self.words[getattr(value, "__name__", "")] += 1
+            self.words.add(_library_name(value))
         elif callable(value) and id(value) not in self._seen:
             self._seen[id(value)] = value
             if isinstance(value, FunctionType):
@@ -106,6 +139,24 @@ class Mentions:
         for default in defaults:
             self._follow(default)
         self._read(function.__code__, ChainMap(enclosed, function.__globals__), [owner, *defaults])
+
+
+def _steps_of(code: CodeType) -> list[_Step]:
+    """The kind of each instruction, and the name that it has."""
+    steps = []
+    for instruction in dis.get_instructions(code):
+        opname, argument = instruction.opname, instruction.argval
+        if opname not in _PASSED_OVER:
+            kind = next((kind for kind in _KINDS if opname.startswith(_KINDS[kind])), "other")
+            # From Python 3.13, one instruction may load two variables.
+            names = argument if kind == "local" and isinstance(argument, tuple) else [argument]
+            steps += [(kind, name if kind != "other" else "") for name in names]
+    return steps
+
+
+def _library_name(value: Any) -> str:
+    """A library's own name for one of its functions, under whatever name it was imported."""
+    return getattr(value, "__name__", "") if callable(value) and _is_library(value) else ""
 
 
 def _is_library(value: Any) -> bool:

@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 
 from rankcov._design.evaluation import operators
-from rankcov._design.evaluation.guessing import FINDERS, GUESSED, KNOWN, Operand
+from rankcov._design.evaluation.guessing import GUESSED, KNOWN, Operand
+from rankcov._design.evaluation.inspecting import FINDERS
 from rankcov._types import Array, IntArray
 
 _NUMPY_STEPS = (np.where, np.select, np.logical_and, np.logical_or, np.isin)

@@ -7,6 +7,7 @@ import ast
 import contextlib
 import copy
 from collections.abc import Callable, Mapping
+from types import CodeType
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ import pandas as pd
 from rankcov._design.checks.compared_values import compared_value_cautions
 from rankcov._design.evaluation import steps
 from rankcov._design.evaluation.compiling import CALL, to_code
-from rankcov._design.evaluation.guessing import FINDERS, GUESSED, KNOWN, Operand, judge
-from rankcov._design.evaluation.inspecting import Mentions
+from rankcov._design.evaluation.guessing import GUESSED, KNOWN, Operand, judge
+from rankcov._design.evaluation.inspecting import FINDERS, Mentions, Parameter
 from rankcov._messages import Caution
 from rankcov._types import BoolArray, IntArray
 from rankcov.exceptions import DataError
@@ -83,8 +84,9 @@ class _Tracer(ast.NodeTransformer):
         self._uncover_guesses(node)
         whole = _Expander(self.unfinished).visit(copy.deepcopy(node)) if self.unfinished else node
         inputs = {key: self.scope[key] for key in _names(whole) if key in self.scope}
+        parameters = _parameters(node, self.scope)
         operands = {
-            key: Operand(value, self.doubts.get(key, KNOWN))
+            key: Operand(value, self.doubts.get(key, KNOWN), parameters.get(key))
             for key, value in inputs.items()
             if _is_vector(value) and (key in self.doubts or not isinstance(value, list))
         }
@@ -192,6 +194,18 @@ class _Expander(ast.NodeTransformer):
 
     def visit_Name(self, node: ast.Name) -> ast.expr:
         return self.unfinished.get(node.id, node)
+
+
+def _parameters(node: ast.expr, scope: Mapping[str, Any]) -> dict[str, Parameter]:
+    """For a call of a plain function, what each of the names that it is given is called inside."""
+    if not isinstance(node, ast.Call) or not isinstance(node.func, ast.Name):
+        return {}
+    code = getattr(scope.get(node.func.id), "__code__", None)
+    if not isinstance(code, CodeType):
+        return {}
+    given = dict(zip(code.co_varnames[: code.co_argcount], node.args, strict=False))
+    given |= {str(keyword.arg): keyword.value for keyword in node.keywords}
+    return {value.id: (code, name) for name, value in given.items() if isinstance(value, ast.Name)}
 
 
 def _names(node: ast.expr) -> list[str]:
