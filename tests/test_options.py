@@ -1,6 +1,7 @@
 """Options in the wrong form, hints for other packages' habits, and what frames keep in attrs."""
 
 import inspect
+import io
 import json
 import re
 from functools import cache
@@ -156,3 +157,35 @@ def test_every_frame_of_results_has_plain_attrs():
     assert any(frame.attrs.get("warnings") for frame in frames)
     for frame in frames:
         assert_plain(frame)
+
+
+LEVELS = {
+    "interval": pd.interval_range(0, 2),
+    "time": pd.date_range("2020-01-01", periods=2, tz="UTC"),
+    "duration": pd.to_timedelta([1, 2], unit="D"),
+    "tuple": pd.Index([("a", np.int64(1)), ("b", pd.Timestamp("2020"))], tupleize_cols=False),
+    "infinite": pd.Index([1.5, np.inf]),
+    "number": pd.Index(np.int8([0, 1])),
+}
+
+
+@pytest.mark.parametrize("kind", LEVELS)
+def test_a_screen_has_plain_attrs_and_the_table_that_its_own_labels_give(kind):
+    levels, names = LEVELS[kind], pd.Index([pd.Timestamp("2020"), ("y", 1)], tupleize_cols=False)
+    df = trial().assign(g=levels.take(np.arange(60) % 2).array)
+    outcomes = pd.DataFrame(np.c_[df.y > 2, df.y], columns=names)
+    frame = rankcov.screen(outcomes, "C(g) + x1", df, effects=True)
+    assert_plain(frame)
+    stored = pd.read_parquet(io.BytesIO(frame.reset_index(drop=True).to_parquet()))
+    assert stored.attrs == frame.attrs
+
+    # As version 0.2 kept them.
+    old = frame.copy()
+    (shares,) = frame.attrs["shares"].values()
+    old.attrs.update(groups=levels.tolist(), shares={names[0]: shares})
+    first = levels[0][0] if kind == "tuple" else levels[0]
+    for labels in ({}, {first: "First"}, {"g": {first: "First", "g": "Group"}}):
+        text = rankcov.table(frame, labels).as_csv()
+        assert text == rankcov.table(old, labels).as_csv()
+        assert shares[0] in text
+        assert ("First" in text) == bool(labels)

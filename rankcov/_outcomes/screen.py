@@ -30,6 +30,7 @@ from rankcov._options import USUAL_ALPHA, check_choice, check_count
 from rankcov._outcomes import weighted_screen
 from rankcov._outcomes.quade_screen import QuadeScreen
 from rankcov._outcomes.screen_effects import effect_columns
+from rankcov._reports.attrs import plain
 from rankcov._types import BoolArray, FloatArray, IntArray, Missing, Scores, Seed
 from rankcov.exceptions import DataError
 
@@ -209,6 +210,7 @@ def screen(
         strata=[block.name for block in design.blocks],
         rows=describe_rows(design),
     )
+    result.attrs = plain(result.attrs)
     return result
 
 
