@@ -336,6 +336,7 @@ def test_a_negated_time_turns_every_effect_around(df, response, scores):
     assert res.describe().equals(plain.describe())
     # The drug's times are longer, whichever way they are counted.
     assert "was longer for drug" in res.report("results")
+    assert "shorter time counted as higher" in res.report("methods")
     assert "probability of a shorter time" in res.report("results")
     assert "shorter time counts as higher" in " ".join(str(res.compare()).split())
 
