@@ -1,7 +1,7 @@
 """What the checks of the input cost: `python -m benchmarks.speed_checks [REVISION]`.
 
 Each fit is timed in turn with the same fit by another revision, by default release 0.2, which had
-few checks of events, flags, blocks and heaps.
+few checks of events, flags, blocks and heaps. Leave OMP_NUM_THREADS unset, since 0.2 ignores it.
 """
 
 import importlib
@@ -57,7 +57,7 @@ def fit(modules: Modules, df: pd.DataFrame, formula: str, options: dict[str, str
 
 
 def rows(ours: Modules, theirs: Modules) -> Iterator[list[str]]:
-    for nobs, repeats in ((200, 300), (10**6, 7)):
+    for nobs, repeats in ((200, 300), (10**6, 15)):
         df = with_events(nobs)
         for name, model in FITS.items():
             jobs = (partial(fit, modules, df, *model) for modules in (ours, theirs))

@@ -77,8 +77,9 @@ def apa_pvalue(value: float, alpha: float = 0.05) -> str:
 
 
 def confidence(alpha: float) -> str:
-    """As in "95% CI"."""
-    return f"{100 * (1 - alpha):g}% CI"
+    """As in "95% CI", with the digits that it takes to stay below 100."""
+    digits = max(6, 1 - math.floor(math.log10(alpha)))
+    return f"{100 * (1 - alpha):.{digits}g}% CI"
 
 
 def decimals_for(rows: Iterable[Sequence[float]]) -> int:

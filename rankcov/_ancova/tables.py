@@ -284,8 +284,8 @@ class _CompositePresenter(AncovaPresenter):
         source = cite(_SOURCES[self.fit.rule_names[0]])
         if self.design.censored:
             scoring = f"Censored times entered as scores {source}, which assumes that all groups "
-            sooner = " The shorter time counted as higher." * self.design.censored.shorter_wins
-            return [first, f"{scoring}are censored alike.{sooner}", *others]
+            reversal = " The shorter time counted as higher." * self.design.censored.shorter_wins
+            return [first, f"{scoring}are censored alike.{reversal}", *others]
         order = join([part.name for part in self.design.parts], last="and then")
         scoring = (
             f"Every two rows were compared on {order}, where the higher value or the longer time "

@@ -83,7 +83,7 @@ def win_table(fit: AncovaFit, pairs: Pairs, alpha: float) -> pd.DataFrame:
     net = won - lost
     variance = var_won + var_lost - 2 * cross
     usable = variance > ZERO_VARIANCE
-    spread = special.ndtri(1 - alpha / 2) * np.array([[-1], [1]])
+    spread = -special.ndtri(alpha / 2) * np.array([[-1], [1]])
     with np.errstate(divide="ignore", invalid="ignore"):
         centre = np.arctanh(np.where(usable, net, np.nan))
         se = np.sqrt(variance) / (1 - net**2)

@@ -116,7 +116,7 @@ def hodges_lehmann(
     table = pairs.frame(**dict(zip(_COLUMNS, shifts.T, strict=True)))
     factors = [design.factors[0].name]
     table.attrs.update(
-        title="Shifts", alpha=alpha, warnings=list(map(str, cautions)), factors=factors
+        title="Shifts", alpha=float(alpha), warnings=list(map(str, cautions)), factors=factors
     )
     return table
 
@@ -140,7 +140,7 @@ def _shift(first: FloatArray, second: FloatArray, alpha: float, interval: str) -
             critical=m * n / 2 - position,
         )
 
-    z = float(special.ndtri(1 - alpha / 2))
+    z = float(-special.ndtri(alpha / 2))
     ranks = midranks(np.unique(values, return_inverse=True)[1])
     variance = m * n * ranks.var(ddof=1) / (m + n)
     estimate, lower, upper = with_limits(int(np.floor(m * n / 2 - z * np.sqrt(variance))))

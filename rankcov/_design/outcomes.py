@@ -1,7 +1,7 @@
 """A table of many outcomes, read a few columns at a time."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 import pandas as pd
@@ -23,6 +23,7 @@ from rankcov._design.frames import (
 )
 from rankcov._design.losses import excess_losses
 from rankcov._messages import Caution, quote
+from rankcov._options import check_choice
 from rankcov._types import BoolArray, FloatArray, IntArray, Missing
 from rankcov.exceptions import DataError
 
@@ -41,6 +42,7 @@ class Outcomes:
         if isinstance(table, Surv | Hierarchy):
             raise DataError("Only RankANCOVA takes a Surv or a Hierarchy. Fit each one there.")
         self.index = index_of(table)
+        check_choice("missing", missing, get_args(Missing))
         self.missing = missing
         self.blurred: set[int] = set()
         self.lopsided: set[int] = set()

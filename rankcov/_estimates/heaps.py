@@ -20,6 +20,8 @@ from rankcov._types import FloatArray, IntArray
 _TIMES_ANY_OTHER = 4
 _FEWEST_OTHERS = 4
 _COARSE_SHARE = 0.25
+# Whole numbers with more rows than this each, on average, are scores and not measurements.
+_ROWS_PER_SCORE = 2
 # With less than this share of each group in the heap, its value hardly moves a shift.
 _SHARE_FOR_SHIFTS = 0.2
 _SHARE_FOR_MEDIANS = 0.5
@@ -68,11 +70,21 @@ def find_heaps(design: Design) -> list[Heap]:
             continue
         for code in (0, len(counts) - 1):
             value = float(response.levels[code])
-            if counts[code] >= _TIMES_ANY_OTHER * commonest and 0 < abs(value) < np.inf:
+            is_heap = counts[code] >= _TIMES_ANY_OTHER * commonest and 0 < abs(value) < np.inf
+            if is_heap and not _ends_a_scale(response, counts, code):
                 cells = cells_of(design.factors, design.nobs)
                 shares = cells.means(response.codes == code)
                 heaps.append(Heap(response, code, int(counts[code]), shares))
     return heaps
+
+
+def _ends_a_scale(response: Variable, counts: IntArray, code: int) -> bool:
+    """The best score of a test is the next step after whole numbers that many rows share."""
+    levels = response.levels.to_numpy(dtype=float)
+    if not np.isfinite(levels).all() or np.any(levels % 1):
+        return False
+    steps = np.diff(levels)
+    return bool(steps[-1 if code else 0] == steps.min() and counts[1:-1].mean() > _ROWS_PER_SCORE)
 
 
 def median_cautions(design: Design) -> list[Caution]:

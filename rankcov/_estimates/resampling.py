@@ -201,5 +201,5 @@ def binomial_limits(successes: int, trials: int, alpha: float) -> tuple[float, f
     tail = check_between("alpha", alpha) / 2
     failures = trials - successes
     low = special.betaincinv(successes, failures + 1, tail) if successes else 0.0
-    high = special.betaincinv(successes + 1, failures, 1 - tail) if failures else 1.0
+    high = special.betainccinv(successes + 1, failures, tail) if failures else 1.0
     return float(low), float(high)

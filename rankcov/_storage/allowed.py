@@ -284,6 +284,7 @@ _HOLDERS = {
     "rankcov._kernel.overlap:Overlap",
     "rankcov._design.composite:Hierarchy",
     "rankcov._design.composite:Surv",
+    "rankcov._design.composite:_NegatedSurv",
     "rankcov._display.summary:Summary",
     "rankcov._display.summary:SummaryTable",
     "rankcov._display.summary_table:SummaryTable",

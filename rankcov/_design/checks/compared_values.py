@@ -8,11 +8,15 @@ import pandas as pd
 from rankcov._design import text
 from rankcov._design.checks.flags import meaning
 from rankcov._design.checks.missing_codes import CODES
+from rankcov._design.columns import Column
 from rankcov._messages import MAX_CHOICES, Caution, DataCaution, quote, some
 
 
-def compared_value_cautions(left: Any, right: Any) -> list[Caution]:
-    """For ==, != and isin, where one side is a column and the other one or a few values."""
+def compared_value_cautions(left: Any, right: Any, source: Column | None) -> list[Caution]:
+    """For ==, != and isin, where one side is a column and the other one or a few values.
+
+    `source` is the left side as we read it, if that is a column of the data.
+    """
     column, wanted = (left, right) if isinstance(left, pd.Series) else (right, left)
     wanted = list(wanted) if isinstance(wanted, list | tuple | set) else [wanted]
     if not isinstance(column, pd.Series) or column.dtype.kind in "mM":
@@ -24,8 +28,7 @@ def compared_value_cautions(left: Any, right: Any) -> list[Caution]:
     are_numbers = column.dtype.kind in "iufb" and not any(isinstance(v, str) for v in wanted)
     if are_numbers and any((column == value).any() for value in wanted):
         return []
-    distinct = column.array.unique()
-    found = np.asarray(distinct, dtype=object)[~distinct.isna()].tolist()
+    found = _distinct(column, source)
     if not found or (are_numbers and len(found) > MAX_CHOICES):
         return []  # A measurement may well never take some value.
 
@@ -51,6 +54,16 @@ def compared_value_cautions(left: Any, right: Any) -> list[Caution]:
             f"{some(sorted(found, key=str), MAX_CHOICES)}; compare it with one of those."
         )
     ]
+
+
+def _distinct(column: "pd.Series[Any]", source: Column | None) -> list[Any]:
+    """Plain text has been searched once already."""
+    is_text = isinstance(column.dtype, pd.StringDtype) or isinstance(column.iloc[0], str)
+    is_plain = is_text and column.dtype != "category"
+    if is_plain and source and source.levels is not None and not source.has_blanks:
+        return source.levels.tolist()
+    distinct = column.array.unique()
+    return list(np.asarray(distinct, dtype=object)[~distinct.isna()].tolist())
 
 
 def _is_code(value: Any) -> bool:

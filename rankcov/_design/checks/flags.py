@@ -1,9 +1,11 @@
 """Flags: what their names and labels say, and blanks that stand for "no". The rules are ours."""
 
 import re
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from functools import lru_cache
 
 import numpy as np
+import pandas as pd
 
 from rankcov._design import text
 from rankcov._design.checks.labels import as_read
@@ -58,6 +60,7 @@ def is_no(label: object) -> bool:
     return text.to_number(label) == 0 or bool(_NO.fullmatch(_words(label))) or says_no_event(label)
 
 
+@lru_cache(maxsize=1024)
 def meaning(label: str) -> str:
     """One word for all the usual ways to say yes, no, dead or alive. Else the label as it reads."""
     read = as_read(label)
@@ -73,18 +76,21 @@ def is_set_by(flag: Column, says: Callable[[object], bool], *, also_by_name: boo
         return False
     source = flag.inputs[0]
     is_named = also_by_name and says(source.name)
-    labels: Iterable[object] = (
-        source.levels if source.levels is not None and len(source.levels) <= MAX_CHOICES else []
-    )
+    if source.levels is not None and len(source.levels) > MAX_CHOICES:
+        return False
+    labels = [] if source.levels is None else source.levels.tolist()
     if not is_named and not any(map(says, labels)):
         return False
     is_true = np.append(flag.levels.to_numpy(dtype=bool), False)[flag.values] & ~flag.missing
-    codes = np.unique(source.values[is_true & ~source.missing])
-    picked = codes if source.levels is None else source.levels[codes]
-    if not len(picked) or np.any(is_true & source.missing):
+    values = source.values[is_true & ~source.missing]
+    if labels:
+        picked = [labels[code] for code in np.flatnonzero(np.bincount(values))]
+    else:
+        picked = pd.unique(values)[:MAX_CHOICES].tolist()
+    if not picked or np.any(is_true & source.missing):
         return False
-    is_yes = [text.to_number(v) == 1 or meaning(str(v)) == "yes" for v in picked[:MAX_CHOICES]]
-    return all(map(says, picked[:MAX_CHOICES])) or (is_named and all(is_yes))
+    is_yes = [text.to_number(v) == 1 or meaning(str(v)) == "yes" for v in picked]
+    return all(map(says, picked)) or (is_named and all(is_yes))
 
 
 def opposite(flag: Column) -> str:

@@ -15,6 +15,7 @@ import patsy.builtins
 
 from rankcov._design import r_syntax, text
 from rankcov._design.checks import thousands
+from rankcov._design.checks.compared_values import compared_value_cautions
 from rankcov._design.checks.missing_codes import input_code_cautions
 from rankcov._design.columns import Column, read_column
 from rankcov._design.evaluation import inputs, operators
@@ -158,8 +159,12 @@ class Evaluator:
         """Evaluate an expression, with its inputs in the first form that works."""
         variables, names = self._variables(factor)
         stated = cache(partial(inputs.stated_forms, factor.tree, variables))
-        variables = {name: self.frame.rows_of(value) for name, value in variables.items()}
+        variables = {
+            name: value if callable(value) else self.frame.rows_of(value)
+            for name, value in variables.items()
+        }
         sources: dict[Hashable, Column] = {}  # Fills up as the expression asks for its columns.
+        handed: list[tuple[Any, Column]] = []
         history: dict[str, Ran] = {}
 
         def attempt(convert: inputs.Convert | None) -> Traced:
@@ -172,6 +177,7 @@ class Evaluator:
                 form = convert or (stated().get(name) if may_change else None)
                 converted = (form or inputs.for_arithmetic)(sources[name], series)
                 converted.name = name  # For warnings. Every form is a copy.
+                handed.append((converted, sources[name]))
                 return converted
 
             scope = variables | {name: fetch(name) for name in names} | {CALL + "Q": fetch}
@@ -185,7 +191,9 @@ class Evaluator:
             except DataError as error:
                 errors.append(error)
                 continue
-            self.cautions += traced.cautions
+            for left, right in traced.matches:
+                source = next((column for series, column in handed if series is left), None)
+                self.cautions += compared_value_cautions(left, right, source)
             used = list(sources.values())
             columns = [replace(column, expression=written) for column in columns]
             return [self._inherit(column, traced.doubt, used) for column in columns]

@@ -69,7 +69,7 @@ def _with_blanks(column: Column, series: Any) -> Any:
 
 def as_it_came(column: Column, series: Any) -> Any:
     """As `code.str[0]` needs of text that is all digits."""
-    return series.mask(column.missing) if (column.missing & series.notna()).any() else series.copy()
+    return series.mask(column.missing) if _has_blanks(column, series) else series.copy()
 
 
 def categories_as_numbers(column: Column, series: Any) -> Any:
@@ -91,7 +91,7 @@ def for_arithmetic(column: Column, series: "pd.Series[Any]") -> "pd.Series[Any]"
         values = column.levels.to_numpy(dtype=bool)[column.values]
         if column.missing.any():
             values = pd.arrays.BooleanArray(values, column.missing)
-    elif column.levels is not None and (column.missing & series.notna()).any():
+    elif column.levels is not None and _has_blanks(column, series):
         values = _from_levels(column, series)  # Blank text is missing to us, but not to pandas.
     elif column.levels is not None and _holds_bytes(series):
         values = _from_levels(column, series)
@@ -113,6 +113,10 @@ def _numbers(column: Column) -> Any:
         elif highest < INT64_LIMIT:
             values = values.astype(np.int64)
     return np.where(column.missing, np.nan, values) if has_gaps else values
+
+
+def _has_blanks(column: Column, series: Any) -> bool:
+    return bool(column.missing.any() and (column.missing & series.notna()).any())
 
 
 def _holds_bytes(series: "pd.Series[Any]") -> bool:

@@ -13,12 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from rankcov._design.checks.compared_values import compared_value_cautions
 from rankcov._design.evaluation import steps
 from rankcov._design.evaluation.compiling import CALL, to_code
 from rankcov._design.evaluation.guessing import GUESSED, KNOWN, Operand, judge
 from rankcov._design.evaluation.inspecting import FINDERS, Mentions, Parameter
-from rankcov._messages import Caution
 from rankcov._types import BoolArray, IntArray
 from rankcov.exceptions import DataError
 
@@ -29,11 +27,11 @@ _MATCHES = ("Eq", "NotEq", "eq", "ne", "isin")
 
 
 class Traced(NamedTuple):
-    """An expression's value, how sure that is in each row, and warnings on its comparisons."""
+    """An expression's value, how sure that is in each row, and the sides of each == or isin."""
 
     value: Any
     doubt: IntArray | int
-    cautions: list[Caution]
+    matches: list[tuple[Any, Any]]
 
 
 class Ran(NamedTuple):
@@ -49,7 +47,7 @@ def trace(expression: ast.expr, scope: Mapping[str, Any], history: dict[str, Ran
     tracer = _Tracer(scope, history)
     reduced = tracer.visit(copy.deepcopy(expression))
     name = reduced.id if isinstance(reduced, ast.Name) else tracer.run(reduced)
-    return Traced(eval(name, tracer.scope), tracer.doubts.get(name, KNOWN), tracer.cautions)
+    return Traced(eval(name, tracer.scope), tracer.doubts.get(name, KNOWN), tracer.matches)
 
 
 class _Tracer(ast.NodeTransformer):
@@ -59,7 +57,7 @@ class _Tracer(ast.NodeTransformer):
         self.scope = dict(scope)
         self.history = history
         self.doubts: dict[str, IntArray] = {}
-        self.cautions: list[Caution] = []
+        self.matches: list[tuple[Any, Any]] = []
         # What is neither a column nor a number, such as x.groupby(id), is judged as a part of the
         # step that uses it.
         self.unfinished: dict[str, ast.expr] = {}
@@ -98,7 +96,8 @@ class _Tracer(ast.NodeTransformer):
             aligned = [operand for operand in operands.values() if len(operand.value) == len(value)]
             step = steps.recognise(node, self._evaluate) if _is_vector(value) else None
             if step and step.name in _MATCHES and len(step.arguments) == 2:
-                self.cautions += compared_value_cautions(*map(self._evaluate, step.arguments))
+                left, right = map(self._evaluate, step.arguments)
+                self.matches.append((left, right))
             if (doubt := self._doubt(whole, step, Operand(value), aligned)) is not None:
                 self.doubts[name] = doubt
         return name
