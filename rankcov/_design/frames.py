@@ -276,14 +276,24 @@ def _is_arrow_view(arrow_type: object) -> bool:
 def _from_arrow(values: Any) -> Any:
     """Few of Arrow's functions take the views in which polars hands over its text."""
     if _is_arrow_view(values.type):
-        import pyarrow
-
-        if pyarrow.types.is_dictionary(values.type):
-            plain = pyarrow.dictionary(pyarrow.int64(), pyarrow.large_string(), values.type.ordered)
-        else:
-            plain = "large_binary" if "binary" in str(values.type) else "large_string"
-        values = values.cast(plain)
+        values = _without_views(values)
     return pd.arrays.ArrowExtensionArray(values)
+
+
+def _without_views(values: Any) -> Any:
+    import pyarrow
+
+    if isinstance(values, pyarrow.ChunkedArray):
+        chunks = values.chunks or [pyarrow.nulls(0, values.type)]
+        return pyarrow.chunked_array([_without_views(chunk) for chunk in chunks])
+    if pyarrow.types.is_dictionary(values.type):
+        codes, labels = values.indices.cast("int64"), _without_views(values.dictionary)
+        return pyarrow.DictionaryArray.from_arrays(codes, labels, ordered=values.type.ordered)
+    plain = "large_binary" if "binary" in str(values.type) else "large_string"
+    try:
+        return values.cast(plain)
+    except pyarrow.ArrowNotImplementedError:  # Before pyarrow 18.
+        return pyarrow.array(values.to_pylist(), plain)
 
 
 def _from_polars(values: Any) -> Any:
