@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 from rankcov import KernelANCOVA, RankANCOVA, RankFactorial, WeightedANCOVA, classical
+from rankcov.exceptions import DataError
 
 FORMULA = "y ~ C(g) + x1 + x2"
 AWKWARD = ["<b>", "a&b", "50%", "x_1^2", r"\input{x}", "a|b", "[0,5)", "$5", "=1+1", "_a", "*b*"]
@@ -28,6 +29,12 @@ def trial(n=60, groups="abc", seed=0, strata=3):
 
 def fit(data, formula=FORMULA, **options):
     return RankANCOVA.from_formula(formula, data, **options).fit()
+
+
+def refusal(data, formula, model=RankANCOVA):
+    with pytest.raises(DataError) as caught:
+        model.from_formula(formula, data).fit()
+    return str(caught.value)
 
 
 def heard(call):

@@ -144,9 +144,16 @@ def _encode(name: str, column: Column, keep: BoolArray | None) -> tuple[Variable
         codes = renumbered[values]
         levels = column.levels[used]
     kind = column.kind if column.kind == "label" or column.kind == "time" else "ordinal"
-    has_reference = column.has_reference and bool(used[0])
-    order = column.stated_order, column.ordered, has_reference, column.guessed_order
-    variable = Variable(name, kind, codes, levels, *order)
+    variable = Variable(
+        name,
+        kind,
+        codes,
+        levels,
+        stated_order=column.stated_order,
+        ordered=column.ordered,
+        has_reference=column.has_reference and bool(used[0]),
+        guessed_order=column.guessed_order,
+    )
     return variable, sizes[used]
 
 
@@ -164,8 +171,17 @@ def with_parts(design: Design, columns: Sequence[Column]) -> Design:
         codes[keep[rows]] = variable.codes
         events = None if column.events is None else (column.events & keep)[rows]
         sources = tuple(source.name for source in column.parts)
-        part = Part(column.name, codes, variable.levels, events, variable.kind, sources)
-        parts.append(replace(part, shorter_wins=column.shorter_wins))
+        parts.append(
+            Part(
+                column.name,
+                codes,
+                variable.levels,
+                events,
+                variable.kind,
+                sources,
+                column.shorter_wins,
+            )
+        )
         cautions += _level_cautions(variable, is_factor=False)
         if events is None:
             cautions += _value_cautions(variable, column)

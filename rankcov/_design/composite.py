@@ -111,9 +111,15 @@ def surv_column(time: Column, event: Column, *, shorter_wins: bool) -> Column:
     _check_times(time)
     missing = time.missing | event.missing
     part = replace(
-        time, name=name, missing=missing, index=index, events=events, parts=(time, event)
+        time,
+        name=name,
+        missing=missing,
+        index=index,
+        events=events,
+        parts=(time, event),
+        shorter_wins=shorter_wins,
     )
-    return _standing_for(name, [replace(part, shorter_wins=shorter_wins)])
+    return _standing_for(name, [part])
 
 
 def hierarchy_column(columns: Sequence[Column]) -> Column:

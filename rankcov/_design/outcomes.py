@@ -22,7 +22,7 @@ from rankcov._design.frames import (
     to_series,
 )
 from rankcov._design.losses import excess_losses
-from rankcov._messages import Caution, quote
+from rankcov._messages import Caution, quote, some
 from rankcov._options import check_choice
 from rankcov._types import BoolArray, FloatArray, IntArray, Missing
 from rankcov.exceptions import DataError
@@ -112,20 +112,32 @@ class Outcomes:
         elif len(rows) < self.nobs:
             values = values[:, rows]
         absent = np.isnan(values)
-        if absent.any():
+        has_gaps = absent.any()
+        if has_gaps:
             self._note_missing(columns, absent)
         ordered = np.sort(np.ascontiguousarray(values), axis=1)
-        for k, code in missing_codes.coded_rows(ordered):
+        # Missing values sort last.
+        highest = np.fmax.reduce(ordered, axis=1) if has_gaps else ordered[:, -1]
+        for k, code in missing_codes.coded_rows(ordered, highest):
             self.coded[int(columns[k])] = code
-        for k in thousands.doubtful_rows(ordered):
+        for k in thousands.doubtful_rows(ordered, highest):
             name = str(self.names[columns[k]])
             self.cautions |= dict.fromkeys(thousands.unsorted_cautions(name, ordered[k]))
-        for k, levels in rounding.doubtful_rows(ordered):
+        for k, levels in rounding.doubtful_rows(ordered, highest):
             if rounding.is_constant_but_for_noise(levels):
                 values[k, ~np.isnan(values[k])] = 0
             elif rounding.false_split(levels):
                 self.blurred.add(int(columns[k]))
         return values
+
+    def warning_on(
+        self, kind: type[Caution], positions: IntArray, *, problem: str, remedy: str
+    ) -> list[Caution]:
+        """One warning that counts and names the outcomes at these positions, if there are any."""
+        if not len(positions):
+            return []
+        counted = f"{len(positions):,} of {len(self.names):,} outcomes"
+        return [kind(f"{counted} {problem}: {some(self.names[positions])}. {remedy}")]
 
     def _note_missing(self, columns: IntArray, absent: BoolArray) -> None:
         if self.missing == "raise":

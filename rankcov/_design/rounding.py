@@ -172,16 +172,13 @@ def _split_zero(levels: Array) -> tuple[float, float] | None:
     return float(near[:2].min()), float(near[:2].max())
 
 
-def doubtful_rows(ordered: Array) -> Iterator[tuple[int, Array]]:
+def doubtful_rows(ordered: Array, highest: Array) -> Iterator[tuple[int, Array]]:
     """Of sorted rows, those that have two very close values, each with its distinct values."""
     with np.errstate(invalid="ignore", over="ignore"):
         # One flat subtraction serves all rows. The last gap of each spans two rows, so is cleared.
         gaps = np.empty_like(ordered)
         np.subtract(ordered.ravel()[1:], ordered.ravel()[:-1], out=gaps.ravel()[:-1])
         gaps[:, -1] = 0
-        highest = ordered[:, -1]
-        if np.isnan(highest).any():  # Missing values sort last.
-            highest = np.fmax.reduce(ordered, axis=1)
         magnitudes = np.maximum(-ordered[:, 0], highest)
         close = gaps <= _DOUBLE_NOISE * magnitudes[:, None]
         close &= gaps > 0

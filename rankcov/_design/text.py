@@ -196,19 +196,19 @@ def limit_remedy(
             masks += f".mask(lambda v: v {operator} {limit!r}, {filler})"
     if not codes:
         return ""
-    replacing = f".replace({codes!r})"
-    if len(codes) > MAX_CHOICES:  # Each batch has its own limit.
+    if replacements:  # The new values have decimal points, so they go in after the cleaning.
+        cleaning = "".join(f".str.replace({old!r}, {new!r})" for old, new in replacements)
+        cleaned_codes = {cleaned(cell): code for cell, code in codes.items()}
+        replacing = f".str.strip(){cleaning}.replace({cleaned_codes!r})"
+    elif len(codes) > MAX_CHOICES:  # Each batch has its own limit.
         patterns = {_AS_PATTERN.get(c.strip()[0], f"^{re.escape(c)}$"): v for c, v in codes.items()}
         replacing = f".replace({patterns!r}, regex=True)"
-    cleaning = "".join(f".str.replace({old!r}, {new!r})" for old, new in replacements)
-    # The new values have decimal points, so they go in after the old ones are cleaned.
-    if replacements:
-        replacing = f".replace({ {cleaned(cell): code for cell, code in codes.items()}!r})"
-        cleaning = f".str.strip(){cleaning}"
+    else:
+        replacing = f".replace({codes!r})"
     column = f"data[{name!r}]"
     remedy = (
         "A value beyond a limit of detection is not missing, and dropping it biases the test. Tie "
-        f"all such rows at one end, with {column} = pd.to_numeric({column}.astype(str){cleaning}"
+        f"all such rows at one end, with {column} = pd.to_numeric({column}.astype(str)"
         f"{replacing}, errors='coerce'){masks}."
     )
     if unclear := [cell for cell in codes if _NOT_DETECTED.fullmatch(cell.strip())]:

@@ -27,13 +27,8 @@ def evidence_of_means(
     A vector stands for a diagonal `covariance`. Groups must share a label in `linked`.
     """
     meandiff, se = pairs.differences(effects), np.sqrt(pairs.variances(covariance))
-    if linked is not None and (apart := linked[pairs.first] != linked[pairs.second]).any():
-        warn(
-            EstimateCaution(
-                f"No informative stratum links the groups of {pairs.name(apart)}, so those "
-                "comparisons are NaN. Use wider strata."
-            )
-        )
+    if linked is not None:
+        apart = pairs.warn_of_unlinked(linked)
         meandiff, se = np.where(apart, np.nan, [meandiff, se])
     tests = PairTests.of_t(meandiff, se, df)
     warn_of_no_variance(pairs, tests)

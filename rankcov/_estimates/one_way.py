@@ -26,7 +26,7 @@ from rankcov._estimates.blocks import Blocks
 from rankcov._estimates.fit import Fit
 from rankcov._estimates.pairs import Pairs, max_t
 from rankcov._estimates.scoring import layout_of
-from rankcov._messages import Caution, EstimateCaution, ValidityCaution, count, some, warn
+from rankcov._messages import Caution, ValidityCaution, count, some
 from rankcov._types import FloatArray, IntArray
 from rankcov.exceptions import DataError
 
@@ -171,15 +171,7 @@ class ScoreFit(PermutableFit):
         check_pair_adjustment(adjust, control)
         pairs = Pairs.of([self.group], control)
         effects, covariance = self.group_effects()
-        linked = self.linked_sets()
-        apart = linked[pairs.first] != linked[pairs.second]
-        if apart.any():
-            warn(
-                EstimateCaution(
-                    f"No informative stratum links the groups of {pairs.name(apart)}, so those "
-                    "comparisons are NaN. Use wider strata."
-                )
-            )
+        apart = pairs.warn_of_unlinked(self.linked_sets())
         meandiff = np.where(apart, np.nan, pairs.differences(effects))
         se = np.where(apart, np.nan, np.sqrt(pairs.variances(covariance)))
         table = pairs.t_table(meandiff, se, self.df_denom)

@@ -12,7 +12,7 @@ from rankcov._core.multiplicity import MaxT, two_sided
 from rankcov._design.cells import cell_index, count_cells, name_cells, shape_of
 from rankcov._design.design import Variable
 from rankcov._design.levels import position_of
-from rankcov._messages import MAX_CHOICES, collect_warnings, quote, some, warn
+from rankcov._messages import MAX_CHOICES, EstimateCaution, collect_warnings, quote, some, warn
 from rankcov._options import check_name
 from rankcov._tolerances import CANCELLATION, ZERO_VARIANCE
 from rankcov._types import BoolArray, FloatArray, IntArray
@@ -68,6 +68,18 @@ class Pairs:
         starts = size * np.arange(times)[:, None]
         levels = self.levels[np.tile(np.arange(size), times)]
         return Pairs(levels, (starts + self.first).ravel(), (starts + self.second).ravel())
+
+    def warn_of_unlinked(self, linked: IntArray) -> BoolArray:
+        """The pairs whose groups share no label in `linked`, and so cannot be compared."""
+        apart: BoolArray = linked[self.first] != linked[self.second]
+        if apart.any():
+            warn(
+                EstimateCaution(
+                    f"No informative stratum links the groups of {self.name(apart)}, so those "
+                    "comparisons are NaN. Use wider strata."
+                )
+            )
+        return apart
 
     def differences(self, values: FloatArray) -> FloatArray:
         return values[self.second] - values[self.first]

@@ -15,6 +15,7 @@ from rankcov._estimates.evidence import Evidence, PairTests
 from rankcov._estimates.pairs import Pairs
 from rankcov._estimates.verdicts import without_misleading
 from rankcov._messages import Caution, collect_warnings, warn
+from rankcov._outcomes.memory import Memory
 from rankcov._types import FloatArray
 
 _VARIES = re.compile(r"\bp [=<] [\d.]*\d|[\d,]+(?= of [\d,]+ rows| rows)")
@@ -59,23 +60,19 @@ class PooledShifts:
 
     def __init__(self, each: Sequence[Evidence], designs: Sequence[Design], pairs: Pairs) -> None:
         self.each, self.designs, self.pairs = each, designs, pairs
-        self.made: dict[float, tuple[FloatArray, list[Caution]]] = {}
+        self.memory = Memory()
 
     def __call__(self, alpha: float) -> FloatArray:
-        if alpha not in self.made:
-            with collect_warnings() as cautions:
-                rows = self._pool(alpha)
-            self.made[alpha] = rows, cautions
-        rows, cautions = self.made[alpha]
-        warn(*distinct(cautions))
-        return rows.copy()
+        return self.memory.recall(float(alpha), lambda: self._pool(alpha)).copy()
 
     def _pool(self, alpha: float) -> FloatArray:
         rows = []
-        for evidence, design in zip(self.each, self.designs, strict=True):
-            assert evidence.shifts is not None
-            differs = evidence.tests.pvalues < alpha
-            rows.append(without_misleading(evidence.shifts(alpha), design, self.pairs, differs))
+        with collect_warnings() as cautions:
+            for evidence, design in zip(self.each, self.designs, strict=True):
+                assert evidence.shifts is not None
+                differs = evidence.tests.pvalues < alpha
+                rows.append(without_misleading(evidence.shifts(alpha), design, self.pairs, differs))
+        warn(*distinct(cautions))
         return pool_limits(np.array(rows), mean_df(self.each), alpha)
 
 

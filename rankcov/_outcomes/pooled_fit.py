@@ -3,7 +3,7 @@
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,6 +20,7 @@ from rankcov._estimates.fit import EffectKind, Fit, Moments
 from rankcov._estimates.pairs import Pairs, Slices
 from rankcov._estimates.verdicts import follow_verdict
 from rankcov._messages import Caution, DataCaution, ValidityCaution, by_kind, collect_warnings, warn
+from rankcov._outcomes.memory import Memory
 from rankcov._outcomes.pool_inputs import are_stacked, fixed_order
 from rankcov._outcomes.pooled_evidence import distinct, mean_df, pool_evidence
 from rankcov._results.base import Results, fit_of
@@ -27,9 +28,6 @@ from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
 
 _MAX_CAUTIONS = 5
-_MOST_REMEMBERED = 6
-
-_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -139,7 +137,7 @@ class PooledFit(Fit):
             return pool_evidence(self._each_evidence(pairs, request), self.designs, pairs)
 
         # The levels may be under their printed names, which the warnings then have too.
-        return [self.remembered((request, pairs.levels.tolist(), pairs.first.tolist()), make)]
+        return [self.memory.recall((request, pairs.levels.tolist(), pairs.first.tolist()), make)]
 
     def _each_evidence(self, pairs: Pairs, request: Request) -> list[Evidence]:
         """The first fit decides whether pairs are ranked afresh. Shifts need those of every fit."""
@@ -154,21 +152,9 @@ class PooledFit(Fit):
         return each
 
     @cached_property
-    def memory(self) -> dict[str, tuple[Any, list[Caution]]]:
-        """The latest answers, with their warnings. It is no field, and so is not stored."""
-        return {}
-
-    def remembered(self, question: object, make: Callable[[], _T]) -> _T:
-        """What takes a pass over all imputations is made once, as notebooks show results often."""
-        key = repr(question)
-        if (found := self.memory.get(key)) is None:
-            if len(self.memory) >= _MOST_REMEMBERED:
-                self.memory.clear()
-            with collect_warnings() as cautions:
-                found = self.memory[key] = make(), cautions
-        answer: _T = found[0]
-        warn(*found[1])
-        return answer
+    def memory(self) -> Memory:
+        """It is no field, and so is not stored."""
+        return Memory()
 
     def _pooled_pairs(
         self, control: Hashable | None, adjust: str | None, make: Callable[[Fit, Any], Any]

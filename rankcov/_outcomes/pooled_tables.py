@@ -43,7 +43,7 @@ class PooledPresenter(Presenter[PooledFit]):
 
     def typical(self, cells: Partition, style: Style) -> tuple[str, list[str]]:
         question = self.labels, style.digits
-        heading, texts = self.fit.remembered(question, lambda: self._typical(cells, style))
+        heading, texts = self.fit.memory.recall(question, lambda: self._typical(cells, style))
         return heading, list(texts)
 
     def _typical(self, cells: Partition, style: Style) -> tuple[str, list[str]]:

@@ -23,7 +23,6 @@ from rankcov._messages import (
     ValidityCaution,
     as_typed,
     join,
-    some,
     warn,
 )
 from rankcov._options import USUAL_ALPHA, check_choice, check_count
@@ -31,7 +30,7 @@ from rankcov._outcomes import weighted_screen
 from rankcov._outcomes.quade_screen import QuadeScreen
 from rankcov._outcomes.screen_effects import effect_columns
 from rankcov._reports.attrs import plain
-from rankcov._types import BoolArray, FloatArray, IntArray, Missing, Scores, Seed
+from rankcov._types import BoolArray, FloatArray, Missing, Scores, Seed
 from rankcov.exceptions import DataError
 
 _COUNT_COLUMNS = ("nobs", "df_num", "df_denom")
@@ -165,11 +164,12 @@ def screen(
         columns, on_design = weighted_screen.test_each(table, design, workers)
 
     dominated = (columns.pop("dominated") > 0) & (columns["df_num"] > 0)
+    has_gaps = columns["nobs"] < design.nobs
     small = (table.fewest < SMALL_GROUP) & (columns["df_num"] > 0)
     if adjust == "max-t":
         columns["pvalue_adj"] = run.max_t(columns, draws=draws, streams=streams, workers=workers)
         dominated[:] = False  # Permutation p-values hold whatever the scores.
-        small &= columns["nobs"] < design.nobs  # With gaps they are only approximate.
+        small &= has_gaps  # With gaps they are only approximate.
     else:
         columns["pvalue_adj"] = adjust_pvalues(columns["pvalue"], method=adjust)
 
@@ -179,7 +179,7 @@ def screen(
         short_of_groups=columns["df_num"] < len(design.factors[0].levels) - 1,
         dominated=dominated,
         small=small,
-        has_gaps=columns["nobs"] < design.nobs,
+        has_gaps=has_gaps,
         doubtful=columns.pop("doubtful", np.zeros(len(dominated))) > 0,
         can_permute=model == "quade",
         is_permuted=adjust == "max-t",
@@ -254,27 +254,20 @@ def _outcome_cautions(
     if is_permuted:
         safer = "Report their pvalue_adj, which comes from permutations."
 
-    def report(kind: type[Caution], positions: IntArray, *, problem: str, remedy: str) -> None:
-        if len(positions):
-            names = some(outcomes.names[positions])
-            cautions.append(
-                kind(f"{len(positions):,} of {len(vr):,} outcomes {problem}: {names}. {remedy}")
-            )
-
-    report(
+    cautions += outcomes.warning_on(
         EstimateCaution,
         np.flatnonzero(np.isnan(vr)),
         problem="give NaN, as they are constant, empty, fitted exactly by the covariates, or seen "
         "in too few rows or groups",
         remedy="They do not count in the adjustment.",
     )
-    report(
+    cautions += outcomes.warning_on(
         ValidityCaution,
         np.flatnonzero(np.isinf(vr)),
         problem="separate the groups perfectly, so their p-value of 0 overstates the evidence",
         remedy=safer,
     )
-    report(
+    cautions += outcomes.warning_on(
         ValidityCaution,
         np.flatnonzero(dominated),
         problem="have a few rows so extreme, as with a rare event, that their p-value can be far "
@@ -288,39 +281,39 @@ def _outcome_cautions(
         for_small = "Leave them out, or fit each with RankANCOVA and use permutation_test()."
     else:
         for_small = 'Use adjust="max-t", whose pvalue_adj comes from permutations.'
-    report(
+    cautions += outcomes.warning_on(
         ValidityCaution,
         np.flatnonzero(small),
         problem=f"have a group with fewer than {SMALL_GROUP} rows, so their p-values are rough, "
         "and can be far below any that an exact test could give",
         remedy=for_small,
     )
-    report(
+    cautions += outcomes.warning_on(
         ValidityCaution,
         np.flatnonzero(doubtful),
         problem="lack so many rows that those left overlap poorly, or are few for the covariates",
         remedy="Their p-values are rough; fit them singly with WeightedANCOVA to see why.",
     )
-    report(
+    cautions += outcomes.warning_on(
         ValidityCaution,
         np.flatnonzero(short_of_groups),
         problem="compare only some of the groups, as the others have no rows or share no stratum",
         remedy="See df_num.",
     )
-    report(
+    cautions += outcomes.warning_on(
         ValidityCaution,
         np.setdiff1d(sorted(outcomes.lopsided), np.flatnonzero(short_of_groups)).astype(int),
         problem="are missing far more often in one group",
         remedy="If the loss has to do with the outcome, their tests are biased; consider imputing.",
     )
-    report(
+    cautions += outcomes.warning_on(
         DataCaution,
         np.array(sorted(outcomes.blurred), dtype=int),
         problem="have values that differ only by floating-point error, which do not count as ties",
         remedy="Round them to the precision of the measurements.",
     )
     codes = sorted(set(outcomes.coded.values()))
-    report(
+    cautions += outcomes.warning_on(
         DataCaution,
         np.array(sorted(outcomes.coded), dtype=int),
         problem="repeat a value far from all their others",

@@ -20,7 +20,7 @@ from rankcov._estimates.heaps import find_heaps
 from rankcov._estimates.pair_effects import pair_effects
 from rankcov._estimates.pairs import Pairs
 from rankcov._estimates.scoring import cells_of
-from rankcov._messages import Caution, EstimateCaution, collect_warnings, some
+from rankcov._messages import Caution, EstimateCaution, collect_warnings
 from rankcov._options import USUAL_ALPHA
 from rankcov._types import BoolArray
 
@@ -65,27 +65,18 @@ def effect_columns(
 def _cautions(
     outcomes: Outcomes, design: Design, *, heaped: list[int], crowded: list[int]
 ) -> list[Caution]:
-    troubles = [
-        (
-            heaped,
-            "have a median that rests on a heap at their lowest or highest value",
-            "If that was put in for values beyond a detection limit, say only that the median is "
-            "beyond the limit. The tests and prob depend only on the order of the values",
-        ),
-        (
-            crowded,
-            "have so few rows for the covariates that the limits of prob can be too narrow",
-            fewer_columns(design),
-        ),
-    ]
-    return [
-        EstimateCaution(
-            f"{len(positions):,} of {len(outcomes.names):,} outcomes {problem}: "
-            f"{some(outcomes.names[positions])}. {remedy}."
-        )
-        for positions, problem, remedy in troubles
-        if positions
-    ]
+    return outcomes.warning_on(
+        EstimateCaution,
+        np.array(heaped, dtype=int),
+        problem="have a median that rests on a heap at their lowest or highest value",
+        remedy="If that was put in for values beyond a detection limit, say only that the median "
+        "is beyond the limit. The tests and prob depend only on the order of the values.",
+    ) + outcomes.warning_on(
+        EstimateCaution,
+        np.array(crowded, dtype=int),
+        problem="have so few rows for the covariates that the limits of prob can be too narrow",
+        remedy=f"{fewer_columns(design)}.",
+    )
 
 
 def _design_of(outcomes: Outcomes, position: int, design: Design) -> Design | None:

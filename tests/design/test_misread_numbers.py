@@ -11,8 +11,8 @@ import pytest
 
 import rankcov
 from rankcov import KernelANCOVA, RankANCOVA, RankFactorial, WeightedANCOVA
-from rankcov.exceptions import DataError, DataWarning, ValidityWarning
-from tests.samples import close, fit, heard, ignore_warnings, trial
+from rankcov.exceptions import DataWarning, ValidityWarning
+from tests.samples import close, fit, heard, ignore_warnings, refusal, trial
 
 FORMULA = "y ~ g + x1"
 MODELS = [RankANCOVA, RankFactorial, WeightedANCOVA, KernelANCOVA]
@@ -20,12 +20,6 @@ MODELS = [RankANCOVA, RankFactorial, WeightedANCOVA, KernelANCOVA]
 
 def european(data):
     return data.to_csv(sep=";", decimal=",", index=False)
-
-
-def refusal(data, formula=FORMULA, model=RankANCOVA):
-    with pytest.raises(DataError) as caught:
-        model.from_formula(formula, data).fit()
-    return str(caught.value)
 
 
 def mended(data, message):
@@ -75,7 +69,7 @@ def test_true_decimals_do_not_warn(df, values):
 
 def test_millions_with_two_points(counts):
     written = counts.assign(y=[f"{n * 1000:,}".replace(",", ".") for n in counts.y])
-    assert 'thousands="."' in refusal(written)
+    assert 'thousands="."' in refusal(written, FORMULA)
 
 
 @pytest.mark.parametrize(
@@ -93,7 +87,7 @@ def test_values_beyond_a_limit_are_tied_at_their_end(low, high, dtype):
     limits = low or [f"<0.{k + 10}" for k in range(150)]  # One for each batch.
     y = df.y.astype(object).mask(below, limits).mask(above, high).mask(df.index == 7, "lost")
     written = df.assign(y=y.astype(str).astype(dtype))
-    res = fit(mended(written, refusal(written)), FORMULA)
+    res = fit(mended(written, refusal(written, FORMULA)), FORMULA)
     right = df.assign(y=df.y.mask(below, 0).mask(above, 7).mask(df.index == 7))
     assert (res.vr, res.n_dropped) == close((fit(right, FORMULA).vr, 1))
 
@@ -101,13 +95,13 @@ def test_values_beyond_a_limit_are_tied_at_their_end(low, high, dtype):
 def test_with_several_limits_all_below_the_highest_are_tied(df):
     low = df.y.astype(str).mask(df.y < 0.8, "<0.8")
     written = df.assign(y=low.mask((df.y < 2) & (df.g == "a"), "<2"))
-    res = fit(mended(written, refusal(written)), FORMULA)
+    res = fit(mended(written, refusal(written, FORMULA)), FORMULA)
     assert res.vr == close(fit(df.assign(y=df.y.clip(1.95)), FORMULA).vr)
 
 
 def test_not_detected_or_not_done(df):
     written = df.assign(y=df.y.astype(str).mask(df.y < 1, "ND").mask(df.index == 1, "2.8*"))
-    said = refusal(written)
+    said = refusal(written, FORMULA)
     assert 'means "not done"' in said and "makes '2.8*' missing" in said
     right = df.assign(y=df.y.clip(0.9).mask(df.index == 1))
     assert fit(mended(written, said), FORMULA).vr == close(fit(right, FORMULA).vr)
@@ -127,7 +121,7 @@ def test_infinite_values_count_in_boxes_and_as_ties():
 @pytest.mark.parametrize(("mark", "offer"), [(",", '","'), ("'", '"\'"'), (" ", "' '")])
 def test_other_marks_between_thousands(counts, mark, offer):
     file = counts.assign(y=[f"{n:,}".replace(",", mark) for n in counts.y]).to_csv()
-    assert f"thousands={offer}" in refusal(pd.read_csv(io.StringIO(file)))
+    assert f"thousands={offer}" in refusal(pd.read_csv(io.StringIO(file)), FORMULA)
     read = pd.read_csv(io.StringIO(file), thousands=eval(offer))
     assert fit(read, FORMULA).vr == close(fit(counts, FORMULA).vr)
 
@@ -142,7 +136,7 @@ def test_imputations_that_are_fitted_as_one_file(df):
 def test_a_limit_among_decimal_commas(df):
     y = [f"{value:.1f}".replace(".", ",") if value >= 1 else "<1,0" for value in df.y]
     read = pd.read_csv(io.StringIO(european(df.assign(y=y))), sep=";", decimal=",")
-    said = refusal(read)
+    said = refusal(read, FORMULA)
     assert "and also '<1,0'" in said
     assert fit(mended(read, said), FORMULA).vr == close(
         fit(df.assign(y=df.y.clip(0.9)), FORMULA).vr
@@ -153,7 +147,7 @@ def test_a_limit_among_decimal_commas(df):
 def test_a_cell_that_keeps_decimal_commas_from_being_read(df, cell):
     y = [cell, *(f"{value:.1f}".replace(".", ",") for value in df.y[1:])]
     file, options = european(df.assign(y=y)), {"sep": ";", "decimal": ",", "keep_default_na": False}
-    said = refusal(pd.read_csv(io.StringIO(file), **options))
+    said = refusal(pd.read_csv(io.StringIO(file), **options), FORMULA)
     options["na_values"] = eval(re.search(r"na_values=(\{.*?\})", said)[1])
     assert fit(pd.read_csv(io.StringIO(file), **options), FORMULA).vr == close(
         fit(df[1:], FORMULA).vr
@@ -176,7 +170,7 @@ def test_a_true_contrast_changes_nothing(df, contrast):
 @ignore_warnings
 @pytest.mark.parametrize("model", MODELS[1:])
 def test_a_look_alike_label_that_empties_a_cell(df, model):
-    said = refusal(df.assign(g=df.g.mask(df.index == 0, "a ")), model=model)
+    said = refusal(df.assign(g=df.g.mask(df.index == 0, "a ")), FORMULA, model)
     assert "differ only in" in said and "'a '" in said
 
 

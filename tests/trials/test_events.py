@@ -15,8 +15,8 @@ from scipy import stats
 
 import rankcov
 from rankcov import Hierarchy, RankANCOVA, Surv
-from rankcov.exceptions import DataError, DataWarning, ValidityWarning
-from tests.samples import close, fit, heard
+from rankcov.exceptions import DataWarning, ValidityWarning
+from tests.samples import close, fit, heard, refusal
 
 
 @pytest.fixture
@@ -70,12 +70,6 @@ def counted(res):
 def only_warning(df, formula, kind=DataWarning, **options):
     (message,) = [text for got, text in heard(lambda: fit(df, formula, **options)) if got is kind]
     return message
-
-
-def refusal(df, formula):
-    with pytest.raises(DataError) as caught:
-        fit(df, formula)
-    return str(caught.value)
 
 
 BLANK_FOR_NO = {

@@ -117,8 +117,10 @@ def _blank_events(part: Column, is_spared: BoolArray) -> list[Caution]:
 
 
 def _blank_part(part: Column, *, is_first: bool) -> list[Caution]:
+    if not part.missing.any():
+        return []
     known = part.values[~part.missing]
-    if not part.missing.any() or len(np.unique(known)) > (2 if is_first else 1):
+    if len(np.unique(known)) > (2 if is_first else 1):
         return []
     source = flags.blank_source(part, part.missing)
     if known.min() < known.max() and not flags.may_be_blank_for_no(source, part.missing.mean()):

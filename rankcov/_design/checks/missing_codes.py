@@ -112,11 +112,8 @@ def input_code_cautions(source: Column, computed: Column) -> list[Caution]:
     return _far_code_cautions(source.name, levels, sizes)
 
 
-def coded_rows(ordered: Array) -> Iterator[tuple[int, float]]:
+def coded_rows(ordered: Array, highest: Array) -> Iterator[tuple[int, float]]:
     """Of the sorted rows of a matrix, those that hold a far code, each with that code."""
-    highest = ordered[:, -1]
-    if np.isnan(highest).any():  # Missing values sort last.
-        highest = np.fmax.reduce(ordered, axis=1)
     suspects = np.isin(ordered[:, 0], _SORTED_CODES) | np.isin(highest, _SORTED_CODES)
     for row in np.flatnonzero(suspects).tolist():
         levels, sizes = np.unique(ordered[row, ~np.isnan(ordered[row])], return_counts=True)

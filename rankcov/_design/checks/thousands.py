@@ -62,11 +62,8 @@ def unsorted_cautions(name: str, values: Array) -> list[Caution]:
     return number_cautions(name, np.unique(values[~np.isnan(values)]))
 
 
-def doubtful_rows(ordered: Array) -> list[int]:
+def doubtful_rows(ordered: Array, highest: Array) -> list[int]:
     """Of the sorted rows of a matrix, those to look at: they end in a whole number of hundreds."""
-    highest = ordered[:, -1]
-    if np.isnan(highest).any():  # Missing values sort last.
-        highest = np.fmax.reduce(ordered, axis=1)
     rows = np.flatnonzero(_could_be_grouped(highest))
     return list(rows[np.any(ordered[rows] > np.floor(ordered[rows]), axis=1)])
 
