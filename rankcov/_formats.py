@@ -16,6 +16,8 @@ _SMALL_PVALUE = 0.001
 # With more decimals than this, measurements are written with an exponent.
 _MOST_DECIMALS = 6
 _SIGNIFICANT_DIGITS = 3
+# The values of a table should span at least this many units of their last decimal.
+_FEWEST_STEPS = 5
 _PAST_A_HALF = 1e-15
 _LARGEST_IN_FULL = 10**15
 _CUSTOMARY_ALPHAS = (0.05, 0.01)
@@ -85,14 +87,20 @@ def confidence(alpha: float) -> str:
 def decimals_for(rows: Iterable[Sequence[float]]) -> int:
     """The decimals for rows of measurements, and no more than show them all exactly.
 
-    The largest row gets three digits, and the smallest at least two.
+    The largest row gets three digits, and the smallest at least two. Values that lie close
+    together get more, as 100.3 and 100.6 would else seem a whole unit apart.
     """
-    sizes = [[abs(value) for value in row if math.isfinite(value)] for row in rows]
+    rows = [[float(value) for value in row if math.isfinite(value)] for row in rows]
+    sizes = [[abs(value) for value in row] for row in rows]
     powers = [math.floor(math.log10(max(row))) for row in sizes if any(row)]
     if not powers:
         return 0
     needed = max(0, _SIGNIFICANT_DIGITS - 1 - max(powers), _SIGNIFICANT_DIGITS - 2 - min(powers))
-    values = [value for row in sizes for value in row]
+    values = [value for row in rows for value in row]
+    spread = max(values) - min(values)
+    needed += sum(0 < spread * 10 ** (needed + more) < _FEWEST_STEPS for more in range(2))
+    firsts = [row[0] for row in rows if row]
+    needed += needed == 0 and 0 < max(firsts) - min(firsts) < 1
     exact = (n for n in range(needed) if all(math.isclose(v, round(v, n)) for v in values))
     return next(exact, needed)
 
@@ -133,7 +141,20 @@ def counts(values: Iterable[int]) -> list[str]:
 
 
 def percents(shares: Iterable[float]) -> list[str]:
-    return [f"{share:.1%}" for share in shares]
+    return [percent(share, 1) for share in shares]
+
+
+def percent(share: float, decimals: int = 0) -> str:
+    """As in "27%", with more decimals where it would else read as none or all."""
+    while 0 < share < 1 and round(100 * share, decimals) in (0, 100):
+        decimals += 1
+    return f"{statistic(100 * share, decimals)}%"
+
+
+def count_and_percent(number: float, total: float) -> str:
+    """As in "14 (27%)". A mean over imputations may not be whole."""
+    whole = f"{number:,.1f}".removesuffix(".0")
+    return f"{whole} ({percent(number / total)})" if total else "n/a"
 
 
 def arrangements(number: int) -> str:
@@ -159,6 +180,11 @@ def label(value: object) -> str:
     if isinstance(value, datetime | timedelta):
         text = text.removesuffix(" 00:00:00")
     return visible(text if text == text.strip() else f"'{text}'")
+
+
+def grade(value: object) -> str:
+    """A value of a scale, where 3.0 is grade 3."""
+    return label(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 
 def visible(text: str) -> str:

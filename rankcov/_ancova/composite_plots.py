@@ -1,21 +1,19 @@
 """The data of a Surv as Kaplan-Meier curves, and of a Hierarchy as shares of wins."""
 
 from itertools import cycle
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-import pandas as pd
 
 from rankcov import _formats as formats
 from rankcov._ancova import wins
 from rankcov._ancova.fit import AncovaFit
-from rankcov._core.survival import kaplan_meier
-from rankcov._design.design import Part
 from rankcov._display import plots
-from rankcov._estimates.descriptions import present_rows
+from rankcov._estimates.censored import curves, in_numbers
 from rankcov._estimates.pairs import Pairs
 from rankcov._reports.comparisons import MAX_GROUPS_FOR_ALL_PAIRS, name_rows
-from rankcov._reports.presenter import Marks
+from rankcov._reports.marks import Marks
+from rankcov._reports.presenter import Presenter
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -24,22 +22,19 @@ _MAX_CENSORING_MARKS = 1_000
 _SMALLEST_LABELLED_PERCENT = 5
 
 
-def draw_curves(ax: "Axes", fit: AncovaFit, part: Part, marks: Marks | None) -> str:
+def draw_curves(ax: "Axes", presenter: Presenter[AncovaFit], marks: Marks | None) -> str:
+    fit, part = presenter.fit, presenter.design.parts[0]
     assert part.events is not None
-    levels: Any = part.levels
-    is_duration = levels.inferred_type.startswith("timedelta")
-    values = np.asarray(levels / pd.Timedelta(days=1) if is_duration else levels, dtype=float)
     has_ticks = np.sum(~part.events) <= _MAX_CENSORING_MARKS
+    part, unit = in_numbers(part)
+    values = part.levels.to_numpy()
     groups, handles = fit.layout.groups, []
     dashes = cycle(["-", "--", "-.", ":"])
-    for rows, (colour, _) in zip(
-        present_rows(part, groups), plots.styles(groups.count), strict=True
-    ):
-        times, surviving = kaplan_meier(part.codes[rows], part.events[rows])
-        x, y = np.append(0, values[times]), np.append(1, surviving)
+    for curve, (colour, _) in zip(curves(part, groups), plots.styles(groups.count), strict=True):
+        x, y = np.append(0, values[curve.times]), np.append(1, curve.surviving)
         handles += ax.step(x, y, where="post", color=colour, linestyle=next(dashes))
         if has_ticks:
-            marked = np.isin(times, part.codes[rows[~part.events[rows]]])
+            marked = -np.diff(curve.at_risk, append=0) > curve.events
             ax.plot(x[1:][marked], y[1:][marked], "|", color=colour, markersize=6)
     labels = zip(fit.group.levels, groups.sizes, strict=True)
     names = [f"{formats.label(level)} (n = {size:,})" for level, size in labels]
@@ -48,16 +43,17 @@ def draw_curves(ax: "Axes", fit: AncovaFit, part: Part, marks: Marks | None) -> 
         names = [f"{name}: {text}" if text else name for name, text in texts]
     ax.set(xlim=(0, None), ylim=(0, 1.02))
     plots.legend(ax, handles, names, title=fit.group.name)
-    unit = " (days)" if is_duration else ""
+    unit = f" ({unit})" if unit else ""
     plots.name_axes(ax, x=f"{part.columns[0]}{unit}", y="Share with no event")
     remark = "Kaplan-Meier curves" + (", with ticks at censored times." if has_ticks else ".")
     return f"{remark} Sooner is better, so the lower curve wins." if part.shorter_wins else remark
 
 
-def draw_wins(ax: "Axes", fit: AncovaFit, marks: Marks | None) -> str:
+def draw_wins(ax: "Axes", presenter: Presenter[AncovaFit], marks: Marks | None) -> str:
     """Wins run in from the left and losses from the right, with the first part outermost."""
     from matplotlib import colormaps
 
+    fit = presenter.fit
     is_few = len(fit.group.levels) <= MAX_GROUPS_FOR_ALL_PAIRS
     pairs = marks.pairs if marks else Pairs.against(fit.group.levels, None if is_few else 0)
     rows = name_rows(fit.group_slices, pairs)

@@ -19,15 +19,15 @@ from rankcov._estimates.pairs import Pairs
 from rankcov._habits import explains_keywords
 from rankcov._options import check_between, check_choice
 from rankcov._reports.data_plot import plot_data
+from rankcov._reports.labels import Labels, level_label
 from rankcov._reports.phrases import block_names
 from rankcov._reports.plots import plot_effects
-from rankcov._reports.style import Labels, level_label
 from rankcov._results.base import (
     annotated,
     by_row,
     check_effects_only,
     keeping_warnings,
-    presenter_of,
+    labelled,
 )
 from rankcov._results.comparisons import ComparableResults
 from rankcov._results.one_way import ScoreResults
@@ -447,7 +447,7 @@ class RankANCOVAResults(ScoreResults, ComparableResults):
         """
         check_choice("kind", kind, ("ranks", "data", "effects", "slopes", "scores"))
         check_effects_only(kind, control=control)
-        presenter = presenter_of(self, labels)
+        presenter = labelled(self, labels)
         if kind == "data":
             return plot_data(presenter, ax)
         if kind == "effects":

@@ -11,12 +11,14 @@ from rankcov._core.partition import Partition
 from rankcov._design.design import Part, column_spans
 from rankcov._display.table import Table
 from rankcov._estimates.cautions import ADVICE_LEVEL, is_imbalanced
-from rankcov._estimates.descriptions import survival_quartiles
+from rankcov._estimates.censored import survival_quartiles
 from rankcov._estimates.pairs import Pairs
 from rankcov._estimates.resampling import Resampled
 from rankcov._estimates.scoring import other_scores
 from rankcov._messages import count, first_few, join
 from rankcov._reports.comparisons import MAX_GROUPS_FOR_ALL_PAIRS, name_rows
+from rankcov._reports.labels import Labels
+from rankcov._reports.marks import Marks
 from rankcov._reports.one_way import ScorePresenter, describe_scores
 from rankcov._reports.phrases import (
     COVARIATES_ALIKE,
@@ -29,9 +31,9 @@ from rankcov._reports.phrases import (
     typical_values,
     within_strata,
 )
-from rankcov._reports.presenter import Marks, Page, Wording
+from rankcov._reports.presenter import Page, Wording
 from rankcov._reports.sources import Citations
-from rankcov._reports.style import Labels, Style
+from rankcov._reports.style import Style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -224,8 +226,8 @@ class _CompositePresenter(AncovaPresenter):
 
     def draw_composite(self, ax: "Axes", marks: Marks | None) -> str:
         if self.design.censored:
-            return composite_plots.draw_curves(ax, self.fit, self.design.censored, marks)
-        return composite_plots.draw_wins(ax, self.fit, marks)
+            return composite_plots.draw_curves(ax, self, marks)
+        return composite_plots.draw_wins(ax, self, marks)
 
     def group_table(self, style: Style) -> Table:
         fit = self.fit

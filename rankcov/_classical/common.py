@@ -21,12 +21,13 @@ from rankcov._estimates.scoring import Covariates, layout_of
 from rankcov._messages import count, some, warn
 from rankcov._options import check_choice
 from rankcov._reports.data_plot import plot_data
+from rankcov._reports.labels import Labels
 from rankcov._reports.one_way import ScorePresenter, ScoreT
 from rankcov._reports.phrases import compared, covariate_names
 from rankcov._reports.presenter import Page
 from rankcov._reports.sources import Citations
-from rankcov._reports.style import Labels, Style
-from rankcov._results.base import Results, presenter_of
+from rankcov._reports.style import Style
+from rankcov._results.base import Results, labelled
 from rankcov._types import FloatArray, Missing
 from rankcov.exceptions import DataError
 
@@ -151,4 +152,4 @@ class ClassicalResults(Results):
         >>> ax = classical.mood("y ~ C(group) + x1", datasets.load_quade()).plot()
         """
         check_choice("kind", kind, ("data",))
-        return plot_data(presenter_of(self, labels), ax)
+        return plot_data(labelled(self, labels), ax)

@@ -1,8 +1,10 @@
 """Scores, log-rank tests and Kaplan-Meier curves of censored times."""
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
+from scipy import special
 
 from rankcov._core.matrices import inverse_root, root_rank
 from rankcov._core.partition import Partition
@@ -131,8 +133,31 @@ class LogRank:
         return chi_square_test(float(excess**2 / variance), df=1)
 
 
-def kaplan_meier(codes: IntArray, events: BoolArray) -> tuple[IntArray, FloatArray]:
-    """The distinct times of some rows, as codes, and the share that survives each."""
+class Curve(NamedTuple):
+    """Kaplan and Meier's estimate, with a step at each distinct time, which is given as its code.
+
+    At step k, d_k of the n_k rows `at_risk` have `events`, and S is the product of 1 - d_k / n_k.
+    """
+
+    times: IntArray
+    at_risk: IntArray
+    events: FloatArray
+    surviving: FloatArray
+
+    def band(self, alpha: float) -> tuple[FloatArray, FloatArray]:
+        """Pointwise limits from Greenwood's variance of log S, as R's survfit has by default.
+
+            S exp(+- z sqrt(sum d_k / (n_k (n_k - d_k))))
+
+        The upper one is at most 1. Once S is 0 there are none.
+        """
+        left = np.where(self.surviving > 0, self.at_risk - self.events, np.nan)
+        spread = -special.ndtri(alpha / 2) * np.sqrt(np.cumsum(self.events / self.at_risk / left))
+        return self.surviving * np.exp(-spread), np.minimum(self.surviving * np.exp(spread), 1)
+
+
+def kaplan_meier(codes: IntArray, events: BoolArray) -> Curve:
     times, steps, leaving = np.unique(codes, return_inverse=True, return_counts=True)
     at_risk = np.cumsum(leaving[::-1])[::-1]
-    return times, np.cumprod(1 - np.bincount(steps, events) / at_risk)
+    n_events = np.bincount(steps, events).astype(float)
+    return Curve(times, at_risk, n_events, np.cumprod(1 - n_events / at_risk))

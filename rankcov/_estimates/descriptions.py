@@ -1,4 +1,4 @@
-"""The data as they are: means, quantiles and shares by cell, survival times, and the rows."""
+"""The data as they are: means, quantiles and shares by cell, and the rows."""
 
 from dataclasses import replace
 from typing import Any
@@ -7,18 +7,16 @@ import numpy as np
 import pandas as pd
 
 from rankcov._core.partition import Partition
-from rankcov._core.survival import kaplan_meier
 from rankcov._design.cells import cell_index
-from rankcov._design.design import Design, Part, Variable, distinct_names
+from rankcov._design.design import Design, Variable, distinct_names
 from rankcov._design.rounding import MAX_EXACT_INTEGER
 from rankcov._estimates.heaps import median_cautions
 from rankcov._estimates.scoring import cells_of
 from rankcov._messages import warn
-from rankcov._tolerances import CANCELLATION, NEGLIGIBLE
+from rankcov._tolerances import CANCELLATION
 from rankcov._types import FloatArray, IntArray
-from rankcov.exceptions import DataError
 
-_QUARTILES = {"median": 0.5, "q1": 0.25, "q3": 0.75}
+QUARTILES = {"median": 0.5, "q1": 0.25, "q3": 0.75}
 _MOST_GRADES = 7
 _MOST_NAMED_GRADES = 14
 
@@ -33,6 +31,11 @@ def is_scale(response: Variable) -> bool:
         return len(response.levels) <= _MOST_NAMED_GRADES
     few = response.kind == "number" and len(response.levels) <= _MOST_GRADES
     return few and all(float(level).is_integer() for level in response.levels)
+
+
+def is_graded(variable: Variable) -> bool:
+    """Whether counts of its values say more of it than a median."""
+    return is_scale(variable) or is_binary(variable)
 
 
 def is_binary(response: Variable) -> bool:
@@ -85,7 +88,7 @@ def quartiles(
     Numbers and times are interpolated, and with no weights equal those of pandas. Categories take
     the lowest level at which the distribution function reaches the share.
     """
-    chances = np.array(list(_QUARTILES.values()))
+    chances = np.array(list(QUARTILES.values()))
     response = divisible_times(response)
     is_time = response.levels.dtype.kind in "mM"
     positions = np.empty((cells.count, len(chances)))
@@ -104,7 +107,7 @@ def quartiles(
         above[cell] = codes[np.ceil(positions[cell]).astype(int)]
 
     columns = {}
-    for k, name in enumerate(_QUARTILES):
+    for k, name in enumerate(QUARTILES):
         low, high = response.levels[below[:, k]], response.levels[above[:, k]]
         fraction = positions[:, k] % 1
         if has_numbers(response):
@@ -136,10 +139,10 @@ def _interpolated(mass: FloatArray, counts: IntArray, chances: FloatArray) -> Fl
 
 
 def divisible_times(variable: Variable) -> Variable:
-    return replace(variable, levels=_divisible(variable.levels))
+    return replace(variable, levels=divisible(variable.levels))
 
 
-def _divisible(levels: Any) -> Any:
+def divisible(levels: Any) -> Any:
     """Times as pandas' own, in a unit that holds fractions of theirs. Arrow's allow none."""
     if levels.dtype.kind not in "mM":
         return levels
@@ -161,46 +164,6 @@ def _without_noise(times: Any, observed: Any) -> Any:
 def _between(low: FloatArray, high: FloatArray, fraction: FloatArray) -> Any:
     with np.errstate(invalid="ignore"):
         return np.where(fraction == 0, low, low * (1 - fraction) + high * fraction)
-
-
-def present_rows(part: Part, cells: Partition) -> list[IntArray]:
-    return [rows[part.codes[rows] >= 0] for rows in cells.members()]
-
-
-def survival_quartiles(part: Part, cells: Partition) -> pd.DataFrame:
-    """The first times at which each Kaplan-Meier curve has fallen to 1/2, 3/4 and 1/4.
-
-    Where it stays at that height, the time is the middle of the stretch. If it never gets there,
-    the time is missing.
-    """
-    assert part.events is not None
-    levels = _divisible(part.levels)
-    rows_of_table = []
-    for rows in present_rows(part, cells):
-        times, surviving = kaplan_meier(part.codes[rows], part.events[rows])
-        row = {}
-        for name, chance in _QUARTILES.items():
-            reached = times[surviving <= 1 - chance + NEGLIGIBLE]
-            passed = times[surviving < 1 - chance - NEGLIGIBLE]
-            if len(reached):
-                start, end = levels[[reached[0], passed[0] if len(passed) else reached[-1]]]
-                row[name] = start + (end - start) / 2
-        rows_of_table.append(row)
-    dtype = levels.dtype if levels.dtype.kind == "m" else float
-    return pd.DataFrame(rows_of_table, columns=list(_QUARTILES), dtype=object).astype(dtype)
-
-
-def describe_censored(design: Design) -> pd.DataFrame:
-    part, group = design.censored, design.factors[0]
-    if part is None or part.events is None:
-        raise DataError(
-            "A hierarchy has no mean or median. summary() describes each part, and "
-            "win_statistics() compares the groups."
-        )
-    cells = cells_of([group], design.nobs)
-    counts = pd.DataFrame({"n": cells.sizes, "mean": np.nan, "sd": np.nan})
-    table = pd.concat([counts, survival_quartiles(part, cells)], axis=1)
-    return table.assign(events=cells.sums(part.events).astype(int)).set_axis(cell_index([group]))
 
 
 def data_columns(design: Design) -> list[tuple[str, Any]]:

@@ -14,9 +14,9 @@ from rankcov._factorial.fit import FactorialFit
 from rankcov._habits import explains_keywords
 from rankcov._options import check_choice
 from rankcov._reports.data_plot import plot_data
+from rankcov._reports.labels import Labels, term_label
 from rankcov._reports.plots import plot_profile
-from rankcov._reports.style import Labels, term_label
-from rankcov._results.base import annotated, check_effects_only, keeping_warnings, presenter_of
+from rankcov._results.base import annotated, check_effects_only, keeping_warnings, labelled
 from rankcov._results.cells import CellResults
 
 if TYPE_CHECKING:
@@ -141,7 +141,7 @@ class RankFactorialResults(CellResults):
         """
         check_choice("kind", kind, ("effects", "data"))
         check_effects_only(kind, term=term)
-        presenter = presenter_of(self, labels)
+        presenter = labelled(self, labels)
         if kind == "data":
             return plot_data(presenter, ax)
         return plot_profile(presenter.fit, term and term_label(labels or {}, term), ax)

@@ -7,6 +7,7 @@ from rankcov._estimates.resampling import Resampled
 from rankcov._factorial.fit import FactorialFit
 from rankcov._messages import first_few
 from rankcov._reports.cells import CellPresenter, factor_roles
+from rankcov._reports.labels import Labels
 from rankcov._reports.phrases import (
     COVARIATES_ALIKE,
     block_names,
@@ -18,7 +19,7 @@ from rankcov._reports.phrases import (
 )
 from rankcov._reports.presenter import Page
 from rankcov._reports.sources import Citations
-from rankcov._reports.style import Labels, Style
+from rankcov._reports.style import Style
 
 _SMALL_CELL = 10
 

@@ -16,9 +16,9 @@ from rankcov._kernel.plots import plot_curves
 from rankcov._kernel.windows import CovariateTest, InteractionTest, WindowTest
 from rankcov._options import check_choice
 from rankcov._reports.data_plot import plot_data
+from rankcov._reports.labels import Labels, term_label
 from rankcov._reports.plots import plot_profile
-from rankcov._reports.style import Labels, term_label
-from rankcov._results.base import check_effects_only, presenter_of
+from rankcov._results.base import check_effects_only, labelled
 from rankcov._results.cells import CellResults
 from rankcov._results.resampling import PermutationResult
 from rankcov._types import Seed
@@ -193,7 +193,7 @@ class KernelANCOVAResults(CellResults):
             has_curves = term is None and len(self._fit.design.covariates) == 1
             kind = "curves" if has_curves else "effects"
         check_effects_only(kind, term=term)
-        presenter = presenter_of(self, labels)
+        presenter = labelled(self, labels)
         if kind == "effects":
             return plot_profile(presenter.fit, term and term_label(labels or {}, term), ax)
         return plot_data(presenter, ax) if kind == "data" else plot_curves(presenter.fit, ax)

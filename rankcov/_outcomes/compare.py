@@ -10,7 +10,7 @@ import pandas as pd
 from rankcov._design.design import distinct_names
 from rankcov._estimates.evidence import Request
 from rankcov._habits import explains_keywords
-from rankcov._reports.style import Labels
+from rankcov._reports.labels import Labels
 from rankcov._results.base import fit_of
 from rankcov._results.comparisons import ComparableResults, Comparisons, compare_results
 from rankcov.exceptions import DataError
@@ -30,6 +30,7 @@ def compare(
     equal_var: bool = True,
     exact: bool | None = None,
     labels: Labels | None = None,
+    baseline: str | Mapping[Any, str] | None = None,
 ) -> Comparisons:
     """Compare the groups on several outcomes, for one table, one report and one forest plot.
 
@@ -42,6 +43,8 @@ def compare(
         A fit for each outcome. The keys of a dict name the outcomes.
     term, by, control, adjust, family, alpha, rerank, equal_var, exact, labels : optional
         As in a fit's own `compare`.
+    baseline : str or dict, optional
+        The covariate that is the response measured before; or, by outcome, each one's own.
 
     Returns
     -------
@@ -79,4 +82,4 @@ def compare(
             for k, name in enumerate(responses, start=1)
         )
     request = Request(term, by, control, adjust, family, alpha, rerank, equal_var, exact)
-    return compare_results(fits, given, request, labels)
+    return compare_results(fits, given, request, labels, baseline)

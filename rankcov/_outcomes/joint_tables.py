@@ -12,6 +12,7 @@ from rankcov._estimates.resampling import Resampled
 from rankcov._messages import first_few
 from rankcov._options import USUAL_ALPHA
 from rankcov._outcomes.joint_fit import JointFit
+from rankcov._reports.labels import Labels
 from rankcov._reports.one_way import PermutablePresenter, one_way_roles
 from rankcov._reports.phrases import (
     COVARIATES_ALIKE,
@@ -29,7 +30,7 @@ from rankcov._reports.phrases import (
 )
 from rankcov._reports.presenter import Page
 from rankcov._reports.sources import Citations
-from rankcov._reports.style import Labels, Style
+from rankcov._reports.style import Style
 from rankcov.exceptions import DataError
 
 _MAX_OUTCOMES_IN_SUMMARY = 30

@@ -1,14 +1,12 @@
 """Whether some fits are of one model on imputations of one data set, and their fixed order."""
 
-import graphlib
 import zlib
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
-from itertools import pairwise
 
 import numpy as np
 
 from rankcov._design.design import Design, Part, Variable
+from rankcov._design.stacking import stacked
 from rankcov._estimates.descriptions import has_numbers
 from rankcov._estimates.fit import Fit, Moments
 from rankcov._messages import count
@@ -134,39 +132,6 @@ def _other_choices(first: Fit, other: Fit) -> Iterator[str]:
         labels = [covariate for covariate in (ours, theirs) if covariate.kind == "label"]
         if len(labels) == 1 and len(labels[0].levels) > 2:
             yield f"{ours.name!r} is categorical in one and ranked in the other"
-
-
-def stacked(each: Sequence[Variable]) -> Variable:
-    """One variable's values in all imputations, one after another."""
-    if len({variable.kind for variable in each}) > 1:  # As when a flag was imputed by fractions.
-        each = [replace(one, kind="number", levels=one.levels.astype(float)) for one in each]
-    first, *others = each
-    levels = first.levels.append([other.levels for other in others]).unique()
-    places = [levels.get_indexer(variable.levels) for variable in each]
-    if all(variable.kind == "ordinal" for variable in each):
-        order = _merged_order(first.name, places)
-    else:
-        order = levels.argsort()
-    ranks = np.argsort(order)
-    # The spare last entry keeps a gap at -1.
-    codes = [np.append(ranks[own], -1)[one.codes] for own, one in zip(places, each, strict=True)]
-    return replace(first, codes=np.concatenate(codes), levels=levels[order])
-
-
-def _merged_order(name: str, places: Sequence[IntArray]) -> IntArray:
-    """An order that keeps each imputation's own. Any may lack some categories."""
-    sorter: graphlib.TopologicalSorter[int] = graphlib.TopologicalSorter()
-    for own in places:
-        sorter.add(own[0])
-        for lower, higher in pairwise(own):
-            sorter.add(higher, lower)
-    try:
-        return np.array(list(sorter.static_order()))
-    except graphlib.CycleError:
-        raise DataError(
-            f"The fits rank the categories of {name!r} in different orders. Give it one "
-            "pd.CategoricalDtype in every imputation."
-        ) from None
 
 
 def fixed_order(fits: Sequence[Fit], moments: Sequence[Moments]) -> list[int]:

@@ -6,10 +6,12 @@ import numpy as np
 
 from rankcov import _formats as formats
 from rankcov._core.partition import Partition
+from rankcov._design.stacking import stacked
 from rankcov._display.table import Table
 from rankcov._estimates.resampling import Resampled
-from rankcov._outcomes.pool_inputs import stacked
 from rankcov._outcomes.pooled_fit import PooledFit
+from rankcov._reports.labels import Labels, relabel
+from rankcov._reports.marks import Marks
 from rankcov._reports.phrases import (
     adjusted_for,
     block_names,
@@ -21,9 +23,9 @@ from rankcov._reports.phrases import (
     typical_values,
     within_strata,
 )
-from rankcov._reports.presenter import Marks, Page, Presenter, Wording
+from rankcov._reports.presenter import Page, Presenter, Wording
 from rankcov._reports.sources import Citations
-from rankcov._reports.style import Labels, Style, relabel
+from rankcov._reports.style import Style
 from rankcov._results.base import presenter_of
 
 if TYPE_CHECKING:
@@ -34,8 +36,7 @@ class PooledPresenter(Presenter[PooledFit]):
     def __init__(self, fit: PooledFit, labels: Labels) -> None:
         super().__init__(fit, labels)
         vars(self.fit)["memory"] = fit.memory  # Labels make a copy of the fit.
-        self.labels = labels
-        self.single = presenter_of(fit.members[0], labels)  # For the model's own words.
+        self.single = presenter_of(fit.members[0], labels, as_typed=True)  # For the model's words.
 
     @property
     def wording(self) -> Wording:

@@ -13,9 +13,10 @@ from rankcov._estimates.heaps import median_cautions
 from rankcov._habits import explains_keywords
 from rankcov._outcomes.joint import JointResults
 from rankcov._reports.frame_table import frame_table
+from rankcov._reports.labels import Labels, check_labels, name_label
 from rankcov._reports.outcome_table import outcome_table
 from rankcov._reports.presenter import Presenter
-from rankcov._reports.style import Labels, Style, check_labels, name_label
+from rankcov._reports.style import Style
 from rankcov._results.base import Results, presenter_of
 from rankcov._results.comparisons import Comparisons, with_labels
 from rankcov.exceptions import DataError

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from rankcov import _formats as formats
-from rankcov._reports.style import Labels
+from rankcov._reports.labels import Labels
 
 
 def plain(value: Any) -> Any:

@@ -10,6 +10,7 @@ import numpy as np
 from rankcov import _formats as formats
 from rankcov._design.cells import cell_index, count_cells
 from rankcov._design.design import Design, Variable
+from rankcov._estimates.baseline import Baseline, baseline_of, subject_rows
 from rankcov._estimates.compared import (
     MAX_COMPARISONS,
     Compared,
@@ -115,6 +116,14 @@ class Outcome:
     presenter: Presenter[Any]
     compared: Compared
     stated: str = ""
+    baseline_position: int | None = None
+
+    @cached_property
+    def baseline(self) -> Baseline | None:
+        if self.baseline_position is None:
+            return None
+        fit = self.presenter.fit
+        return baseline_of(fit.design, self.baseline_position, subject_rows(fit))
 
     @property
     def design(self) -> Design:

@@ -17,7 +17,8 @@ from rankcov._estimates.descriptions import divisible_times, is_scale, quartiles
 from rankcov._estimates.scoring import cells_of
 from rankcov._reports.comparison_words import name_test
 from rankcov._reports.comparisons import replacing_outcome
-from rankcov._reports.presenter import Marks, Presenter
+from rankcov._reports.marks import Marks
+from rankcov._reports.presenter import Presenter
 from rankcov._types import FloatArray
 
 if TYPE_CHECKING:

@@ -12,7 +12,8 @@ from rankcov._messages import join
 from rankcov._reports.attrs import level_of, plain
 from rankcov._reports.comparison_words import ADJUSTMENTS, OTHER_ROWS, explain_effects
 from rankcov._reports.comparisons import NULL_VALUES, PROBABILITY, SHIFT, as_cell, limit_texts
-from rankcov._reports.style import Labels, Style, level_label, name_label, term_label
+from rankcov._reports.labels import Labels, level_label, name_label, term_label
+from rankcov._reports.style import Style
 
 _HEADINGS = {
     "pvalue": "p",

@@ -11,7 +11,7 @@ from rankcov._messages import join
 from rankcov._reports import comparison_words as words
 from rankcov._reports.comparisons import Outcome, as_cell
 from rankcov._reports.data_plot import plot_data
-from rankcov._reports.presenter import Marks
+from rankcov._reports.marks import Marks
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -7,11 +7,13 @@ from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar
 from rankcov import _formats as formats
 from rankcov._core.partition import Partition
 from rankcov._core.score_test import ChiSquareTest
+from rankcov._design.design import Variable
 from rankcov._display.table import Table
 from rankcov._estimates.fit import Fit
-from rankcov._estimates.pairs import Pairs, Slices
 from rankcov._estimates.resampling import Resampled
 from rankcov._messages import join
+from rankcov._reports.labels import Labels, capital, grade_names, relabel
+from rankcov._reports.marks import Marks
 from rankcov._reports.phrases import (
     adjusted_for,
     block_names,
@@ -21,7 +23,7 @@ from rankcov._reports.phrases import (
     within_strata,
 )
 from rankcov._reports.sources import Citations
-from rankcov._reports.style import Labels, Style, relabel
+from rankcov._reports.style import Style
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,17 +41,6 @@ class Wording(NamedTuple):
     higher: str = "higher"
     lower: str = "lower"
     winner: str = "higher value"
-
-
-class Marks(NamedTuple):
-    """Verdicts to draw over the data: a text for each level and each pair, slice after slice."""
-
-    slices: Slices
-    pairs: Pairs
-    of_levels: list[str]
-    of_pairs: list[str]
-    title: str
-    caption: str
 
 
 @dataclass
@@ -77,6 +68,17 @@ class Presenter(Generic[FitT]):
     def __init__(self, fit: FitT, labels: Labels) -> None:
         self.fit = replace(fit, design=relabel(fit.design, labels)) if labels else fit
         self.design = self.fit.design
+        self.labels = labels
+        self._grade_names = grade_names(labels, fit.design)
+
+    def capital(self, text: str) -> str:
+        """A text that starts a heading, a tick or a legend's entry."""
+        return capital(text, self.labels)
+
+    def grades(self, variable: Variable) -> list[str]:
+        """The printed names of all values of the response, a part of it or a covariate."""
+        named = self._grade_names.get(variable.name, {}) if variable.kind == "number" else {}
+        return [formats.grade(named.get(level, level)) for level in variable.levels]
 
     def renamed(self, response: str) -> Self:
         """The same words, for a response of another name."""

@@ -11,7 +11,8 @@ import pandas as pd
 
 from rankcov._design.cells import cell_index
 from rankcov._design.losses import dropped_frame
-from rankcov._estimates.descriptions import describe, describe_censored
+from rankcov._estimates.censored import describe_censored
+from rankcov._estimates.descriptions import describe
 from rankcov._estimates.evidence import Request
 from rankcov._estimates.fit import Fit
 from rankcov._estimates.heaps import median_cautions
@@ -21,9 +22,16 @@ from rankcov._options import check_choice, check_name
 from rankcov._reports import prose
 from rankcov._reports.attrs import plain
 from rankcov._reports.comparisons import replacing_outcome, usual_outcome
+from rankcov._reports.labels import (
+    Labels,
+    by_name,
+    check_labels,
+    unused_label_cautions,
+    with_plain_words,
+)
 from rankcov._reports.phrases import factor_names, permutation_sentence
 from rankcov._reports.presenter import Presenter
-from rankcov._reports.style import Labels, Style, check_labels
+from rankcov._reports.style import Style
 from rankcov._reports.summary import summarise
 from rankcov._results.resampling import PermutationResult
 from rankcov._storage import Record, files
@@ -150,7 +158,7 @@ class Results(Record):
         """
         check_choice("pairwise", pairwise, (False, True))
         self._check_permutation(permutation)
-        presenter, style = presenter_of(self, labels), Style(digits, alpha)
+        presenter, style = labelled(self, labels, as_typed=True), Style(digits, alpha)
         return summarise(presenter, style, pairwise=pairwise, permutation=permutation)
 
     @explains_keywords
@@ -191,7 +199,7 @@ class Results(Record):
         check_choice("part", part, ("test", "results", "methods"))
         self._check_permutation(permutation)
         check_choice("statistic", statistic, ("F", "chi2"))
-        presenter = presenter_of(self, labels)
+        presenter = labelled(self, labels)
         if statistic == "chi2":
             presenter.chi_square = self._fit.chi_square_form()
         if part != "test":
@@ -244,10 +252,21 @@ def fit_of(results: Results) -> Fit:
     return results._fit
 
 
-def presenter_of(results: Results, labels: Labels | None) -> Presenter[Any]:
-    """The model's presenter of its fit, under the printed names."""
-    presenter: Presenter[Any] = type(results)._PRESENTER(results._fit, check_labels(labels))
+def presenter_of(
+    results: Results, labels: Labels | None, *, as_typed: bool = False
+) -> Presenter[Any]:
+    """The model's presenter under the printed names. A Surv gets words unless left `as_typed`."""
+    design = results._fit.design
+    labels = by_name(check_labels(labels), [design])
+    labels = labels if as_typed else with_plain_words(labels, design)
+    presenter: Presenter[Any] = type(results)._PRESENTER(results._fit, labels)
     return presenter
+
+
+def labelled(results: Results, labels: Labels | None, *, as_typed: bool = False) -> Presenter[Any]:
+    """`presenter_of` for labels straight from the user, who is warned of likely slips."""
+    warn(*unused_label_cautions(check_labels(labels), [results._fit.design], may_be_shared=True))
+    return presenter_of(results, labels, as_typed=as_typed)
 
 
 def check_effects_only(kind: object, **options: object) -> None:

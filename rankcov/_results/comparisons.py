@@ -10,19 +10,29 @@ from typing import TYPE_CHECKING, Any, Literal, NoReturn
 import pandas as pd
 
 from rankcov._design.cells import cell_index
+from rankcov._estimates.baseline import find_baseline
 from rankcov._estimates.compared import Compared, compare_fits
 from rankcov._estimates.evidence import Request
+from rankcov._estimates.fit import Fit
 from rankcov._habits import explains_keywords, missing_comparison_attribute
-from rankcov._messages import Caution, DataCaution, warn
-from rankcov._options import check_choice
+from rankcov._messages import Caution, DataCaution, some, warn
+from rankcov._options import check_choice, check_name
 from rankcov._reports import prose
 from rankcov._reports.attrs import plain
 from rankcov._reports.comparison_table import comparison_tables
 from rankcov._reports.comparison_words import by_outcome
 from rankcov._reports.comparisons import Outcome
 from rankcov._reports.forest import plot_forest
+from rankcov._reports.labels import (
+    Labels,
+    by_name,
+    check_labels,
+    name_label,
+    term_name,
+    unused_label_cautions,
+)
 from rankcov._reports.marked_plot import plot_marked
-from rankcov._reports.style import Labels, Style, check_labels, name_label, unused_label_cautions
+from rankcov._reports.style import Style
 from rankcov._results.base import Results, fit_of, notebook_formats, presenter_of
 from rankcov._storage import Record
 from rankcov.exceptions import DataError
@@ -51,6 +61,8 @@ class Comparisons(Record):
     # The outcomes' names, unless one fit was compared by its own method.
     _names: tuple[Hashable, ...] | None
     _labels: dict[Any, Any]
+    # Where each outcome's baseline stands among its covariates, if any were named.
+    _baselines: tuple[int | None, ...] = ()
 
     def to_frame(self) -> pd.DataFrame:
         """The numbers, with a row for each pair. Names are the data's, whatever the `labels`.
@@ -232,7 +244,9 @@ class Comparisons(Record):
                     response: {**own, response: name} if isinstance(own, Mapping) else name,
                 }
             presenter = presenter_of(results, labels)
-            outcomes.append(Outcome(presenter.design.response.name, presenter, compared))
+            baseline = self._baselines[k] if self._baselines else None
+            name = presenter.design.response.name
+            outcomes.append(Outcome(name, presenter, compared, baseline_position=baseline))
         return outcomes
 
     def _cautions(self, *, of_fits: bool) -> list[Caution]:
@@ -276,16 +290,43 @@ def with_labels(comparisons: Comparisons, labels: Labels) -> Comparisons:
     return replace(comparisons, _labels={**comparisons._labels, **labels})
 
 
+def _find_baselines(
+    fits: Sequence[Fit], names: Sequence[Hashable], baseline: object
+) -> tuple[int | None, ...]:
+    """From one covariate's name for all outcomes, or a dict with one for some of them."""
+    if baseline is None:
+        return ()
+    check_name("baseline", baseline)
+    wanted = baseline if isinstance(baseline, Mapping) else dict.fromkeys(names, baseline)
+    if unknown := [key for key in wanted if key not in names]:
+        raise DataError(
+            f"baseline= has {some(unknown)} as a key, but the outcomes are {some(names)}. Give a "
+            "dict from those to the names of their baselines."
+        )
+    return tuple(
+        find_baseline(fit, term_name(wanted[name], fit.design)) if name in wanted else None
+        for fit, name in zip(fits, names, strict=True)
+    )
+
+
 def compare_results(
-    results: Sequence[Results], names: Sequence[Hashable] | None, request: Request, labels: object
+    results: Sequence[Results],
+    names: Sequence[Hashable] | None,
+    request: Request,
+    labels: object,
+    baseline: object,
 ) -> Comparisons:
     """Every warning is raised here, and kept for the table."""
     request.check()
-    own_labels = copy.deepcopy(dict(check_labels(labels)))
     fits = [fit_of(each) for each in results]
-    warn(*unused_label_cautions(own_labels, [fit.design for fit in fits], names or ()))
+    designs = [fit.design for fit in fits]
+    own_labels = copy.deepcopy(dict(by_name(check_labels(labels), designs)))
+    warn(*unused_label_cautions(own_labels, designs, names or ()))
+    baselines = _find_baselines(fits, names or [designs[0].response.name], baseline)
     compared = tuple(compare_fits(fits, request))
-    made = Comparisons(tuple(results), compared, tuple(names) if names else None, own_labels)
+    made = Comparisons(
+        tuple(results), compared, tuple(names) if names else None, own_labels, baselines
+    )
     if own_labels:
         made._outcomes()  # Labels that merge two levels are refused now, and not when printed.
     warn(*made._cautions(of_fits=False))
@@ -319,6 +360,7 @@ class ComparableResults(Results):
         equal_var: bool = True,
         exact: bool | None = None,
         labels: Labels | None = None,
+        baseline: str | None = None,
     ) -> Comparisons:
         """Which groups differ, and by how much: a p-value for each pair, and intervals that agree.
 
@@ -354,6 +396,9 @@ class ComparableResults(Results):
         labels : dict, optional
             What to print for columns and levels in every table, figure and sentence, as in
             `summary`. A key that matches nothing gets a warning.
+        baseline : str, optional
+            The covariate that is the response measured before. The table and the figure then show
+            it. No test changes.
 
         Returns
         -------
@@ -377,4 +422,4 @@ class ComparableResults(Results):
         [0.371, 0.018]
         """
         request = Request(term, by, control, adjust, family, alpha, rerank, equal_var, exact)
-        return compare_results([self], None, request, labels)
+        return compare_results([self], None, request, labels, baseline)

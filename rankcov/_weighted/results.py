@@ -12,14 +12,14 @@ from rankcov._estimates.effects import Wanted
 from rankcov._habits import explains_keywords
 from rankcov._options import check_choice
 from rankcov._reports.data_plot import plot_data
+from rankcov._reports.labels import Labels, level_label, term_label
 from rankcov._reports.plots import plot_effects, plot_profile
-from rankcov._reports.style import Labels, level_label, term_label
 from rankcov._results.base import (
     annotated,
     by_row,
     check_effects_only,
     keeping_warnings,
-    presenter_of,
+    labelled,
 )
 from rankcov._results.cells import CellResults
 from rankcov._weighted import frames, plots, tables
@@ -252,7 +252,7 @@ class WeightedANCOVAResults(CellResults):
         """
         check_choice("kind", kind, ("data", "effects", "balance", "overlap"))
         check_effects_only(kind, term=term, control=control)
-        presenter = presenter_of(self, labels)
+        presenter = labelled(self, labels)
         if kind == "data":
             return plot_data(presenter, ax)
         if kind == "balance":

@@ -1,0 +1,101 @@
+"""The covariate that is the response measured before, on one scale with the response."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rankcov._design.design import Design, Variable, combine
+from rankcov._design.stacking import stacked
+from rankcov._estimates.descriptions import has_numbers
+from rankcov._estimates.fit import Fit
+from rankcov._messages import MAX_CHOICES, quote, some
+from rankcov._types import IntArray
+from rankcov.exceptions import DataError
+
+_NUMBERS = ("integer", "floating", "mixed-integer-float", "boolean")
+_ONLY_DESCRIBE = "Leave out baseline=; baseline_table() describes every covariate."
+
+
+class Baseline(NamedTuple):
+    """`before` has a value for each of `rows`, and `after` is the response. They share levels."""
+
+    rows: IntArray
+    before: Variable
+    after: Variable
+
+
+def has_subjects(fit: Fit) -> bool:
+    return bool(fit.design.blocks) and not fit.strata
+
+
+def subject_rows(fit: Fit) -> IntArray:
+    """Each subject's first row, in the order of the within factors' levels."""
+    design = fit.design
+    if not has_subjects(fit):
+        return np.arange(design.nobs)
+    order = np.argsort(fit.cells.codes, kind="stable")
+    _, firsts = np.unique(combine(design.blocks).codes[order], return_index=True)
+    return np.sort(order[firsts])
+
+
+def varies_within_subjects(fit: Fit, variable: Variable) -> bool:
+    if not has_subjects(fit):
+        return False
+    subjects = combine(fit.design.blocks)
+    return len(combine([subjects, variable]).levels) > len(subjects.levels)
+
+
+def baseline_of(design: Design, position: int, rows: IntArray) -> Baseline:
+    """For the covariate at a position. It takes the response's kind, and any order of grades."""
+    response, covariate = design.response, design.covariates[position].rows(rows)
+    if response.kind == "ordinal" and covariate.kind == "label":
+        codes = response.levels.get_indexer(covariate.levels)[covariate.codes]
+        return Baseline(rows, replace(response, name=covariate.name, codes=codes), response)
+    both = stacked([response, covariate])
+    after, before = np.split(both.codes, [design.nobs])
+    return Baseline(
+        rows, replace(both, name=covariate.name, codes=before), replace(both, codes=after)
+    )
+
+
+def find_baseline(fit: Fit, name: object) -> int:
+    """The position of the named covariate, if it can be the response's earlier value."""
+    design = fit.design
+    if design.parts:
+        raise DataError(f"A Surv or a Hierarchy has no earlier value. {_ONLY_DESCRIBE}")
+    names = [covariate.name for covariate in design.covariates]
+    if name not in names:
+        known = f"has {some(names, MAX_CHOICES)}" if names else "has none"
+        raise DataError(
+            f"baseline= names a covariate, and for {design.response.name!r} the model {known}, not "
+            f"{quote(name)}. Choose one, or add it to the formula."
+        )
+    position = names.index(name)
+    covariate = design.covariates[position]
+    if varies_within_subjects(fit, covariate):
+        raise DataError(
+            f"The baseline {covariate.name!r} must be the same in all of a subject's rows. Fill it "
+            "down from the first visit, or leave out baseline=."
+        )
+    if not _share_a_scale(design.response, covariate):
+        raise DataError(
+            f"The baseline {covariate.name!r} has other values ({some(covariate.levels, 3)}) than "
+            f"{design.response.name!r} ({some(design.response.levels, 3)}), so one axis cannot "
+            f"show both. Code them alike. Or, if it is another measure: {_ONLY_DESCRIBE}"
+        )
+    return position
+
+
+def _share_a_scale(response: Variable, covariate: Variable) -> bool:
+    if has_numbers(response):
+        return covariate.levels.inferred_type in _NUMBERS
+    if response.kind == "time":
+        return (
+            covariate.kind == "time" and covariate.levels.dtype.kind == response.levels.dtype.kind
+        )
+    places = response.levels.get_indexer(covariate.levels)
+    if covariate.kind == "label":
+        return bool((places >= 0).all())
+    shared = places[places >= 0]
+    return covariate.kind == "ordinal" and len(shared) > 0 and bool((np.diff(shared) > 0).all())
