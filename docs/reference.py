@@ -10,8 +10,11 @@ from functools import cached_property
 from types import ModuleType
 from typing import Any
 
+from rankcov._display.report import Report
+
 import rankcov
 from rankcov import classical, power
+from rankcov._ancova.logrank import LogRankTest
 from rankcov._ancova.trend import TrendResult
 from rankcov._display.summary import Summary
 from rankcov._display.summary_table import SummaryTable
@@ -42,7 +45,7 @@ def _returned_classes() -> list[type]:
         for maker, name in names
         if name.endswith(("Results", "Result"))
     ]
-    return [PermutationResult, TrendResult, *made, Summary, SummaryTable]
+    return [PermutationResult, TrendResult, LogRankTest, *made, Summary, SummaryTable, Report]
 
 
 def public_things() -> list[Any]:
@@ -90,7 +93,7 @@ def _signature(function: Any) -> str:
 def _describe_class(cls: type, seen: dict[object, str]) -> Iterator[str]:
     """Members that an earlier class has too are only named."""
     made_by_users = not cls.__name__.endswith(
-        ("Results", "Result", "Summary", "SummaryTable", "Comparisons")
+        ("Results", "Result", "Summary", "SummaryTable", "Comparisons", "Test", "Report")
     )
     yield f"### `{cls.__name__}{_signature(cls) if made_by_users else ''}`\n\n{_markdown(cls)}"
     attributes, methods, shared = [], [], {}

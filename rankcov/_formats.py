@@ -128,12 +128,19 @@ def with_limits(
     values = [list(row) for row in rows]
     cells = []
     for row, texts in zip(values, measurements(values, decimals), strict=True):
-        lacks = [isinstance(value, float) and math.isnan(value) for value in row]
+        lacks = [value != value for value in row]  # NaN, or a missing time.
         estimate, lower, upper = (
             missing if gap else text for gap, text in zip(lacks, texts, strict=True)
         )
         cells.append(estimate if lacks[1] else f"{estimate} [{lower}, {upper}]")
     return cells
+
+
+def as_cell(texts: Sequence[str]) -> str:
+    """An estimate and its limits, or as much of that as there is."""
+    if len(texts) == 3:
+        return "{} [{}, {}]".format(*texts)
+    return texts[0] if texts else "n/a"
 
 
 def counts(values: Iterable[int]) -> list[str]:

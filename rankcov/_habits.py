@@ -70,7 +70,13 @@ _ATTRIBUTES: dict[str, _Hints] = {
     ),
     "check_assumptions": "The fit itself warns of what it can check; `summary`() repeats that.",
     **dict.fromkeys(["to_frame", "group_summary"], "For the groups, use `describe`()."),
-    **dict.fromkeys(["to_docx", "as_latex"], "Export `summary`(), or rankcov.table(res)."),
+    **dict.fromkeys(
+        ["to_docx", "to_latex", "as_latex"],
+        (
+            "`compare`().to_docx(path) or to_latex(path) writes a document. Or export `summary`().",
+            "Export `summary`(), or rankcov.table(res).",
+        ),
+    ),
     "model": "Results keep no model. `summary`() says what was fitted.",
 }
 
@@ -115,6 +121,8 @@ _REMARKS: dict[str, _Hints] = {
         "Give labels= to `summary`(), `report`() or rankcov.table().",
         _WHEN_COMPARING,
     ),
+    "baseline": ("Give that to `compare`().", _WHEN_COMPARING),
+    "slim": "The summary is short unless you pass full=True.",
     "alternative": "These tests are two-sided. RankANCOVA's permutation_test() takes that.",
     "small_sample": "That is for RankFactorial's fit(). RankANCOVA has permutation_test().",
     "replicates": "That is for RankFactorial.from_formula(), with subject=.",
@@ -141,7 +149,7 @@ def _suitable(hints: _Hints, results: type | None) -> str:
 def missing_comparison_attribute(owner: object, name: str) -> AttributeError:
     hint = "Use to_frame() for the numbers, or table(), report(), plot() or letters()."
     if name.startswith(("as_", "to_")):
-        hint = f"Export table(), as in table().to_docx(path), or to_frame(). {hint}"
+        hint = f"to_docx(path) and to_latex(path) write a document, and table() has exports. {hint}"
     message = f"'Comparisons' object has no attribute {name!r}. {hint}"
     return AttributeError(message, name=name, obj=owner)
 

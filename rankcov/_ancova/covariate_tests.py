@@ -1,4 +1,4 @@
-"""F tests about the covariates, in the regression of the response's scores that has the groups."""
+"""F tests about the covariates, in a regression of the scores with the groups; and of spreads."""
 
 from typing import Any, NamedTuple
 
@@ -9,6 +9,7 @@ from rankcov._ancova.fit import AncovaFit
 from rankcov._core.contrasts import FTest
 from rankcov._core.matrices import dense, indicator, inverse_root, root_rank
 from rankcov._core.regression import Regression
+from rankcov._estimates.descriptions import is_binary
 from rankcov._tolerances import CANCELLATION
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
@@ -16,6 +17,8 @@ from rankcov.exceptions import DataError
 # With strata, the terms of the groups are held as a full matrix.
 _MAX_ENTRIES = 2**25
 _MAX_TERMS = 2_000
+# Two values are always equally far from their median.
+_FEWEST_FOR_SPREAD = 3
 
 
 class _LeastSquares(NamedTuple):
@@ -62,6 +65,33 @@ def equal_slopes(fit: AncovaFit) -> FTest | None:
     products = dummies[:, None] * fit.layout.strata.centre(dense(matrix))
     terms = np.concatenate([dummies, products.reshape(-1, fit.design.nobs)])
     return _compare(fit, _parallel(fit, matrix), _with_terms(fit, matrix, terms))
+
+
+def equal_spreads(fit: AncovaFit) -> tuple[FTest, float] | None:
+    """Brown and Forsythe's (1974) test of Z, and Box's (1954) bias of the groups' F; if they apply.
+
+    The test is the analysis of variance of |Z - its group's median|. With k groups of variance v_g,
+
+        bias = (sum (1 - n_g / N) v_g / (k - 1)) / (sum (n_g - 1) v_g / (N - k))
+
+    Above 1 the smaller groups vary more, and the F of the means tends to be too large. Events and
+    two values have no spread apart from their mean, and matched pairs have equal spreads.
+    """
+    design, groups = fit.design, fit.layout.groups
+    if design.parts or is_binary(design.response) or groups.sizes.min() < _FEWEST_FOR_SPREAD:
+        return None
+    medians = pd.Series(fit.z_scores).groupby(groups.codes).median().to_numpy()
+    distances = np.abs(fit.z_scores - groups.broadcast(medians))
+    within = float(np.sum(groups.centre(distances) ** 2))
+    between = float(groups.sizes @ (groups.means(distances) - distances.mean()) ** 2)
+    is_paired = groups.count == 2 and fit.layout.strata.sizes.max() == 2
+    if is_paired or within <= CANCELLATION * float(distances @ distances):
+        return None
+    df_num, df_denom = groups.count - 1, design.nobs - groups.count
+    squares = groups.sums_of_squares(groups.centre(fit.z_scores))
+    of_means = (1 - groups.sizes / design.nobs) @ (squares / (groups.sizes - 1)) / df_num
+    test = FTest.of(between / df_num / (within / df_denom), df_num, df_denom)
+    return test, float(of_means / (squares.sum() / df_denom))
 
 
 def _compare(fit: AncovaFit, small: _LeastSquares, large: _LeastSquares) -> FTest:

@@ -16,7 +16,14 @@ from rankcov._core.scores import midranks
 from rankcov._design.design import Variable, combine
 from rankcov._estimates.blocks import block_remedy
 from rankcov._estimates.cautions import ADVICE_LEVEL, IMBALANCE_LEVEL
-from rankcov._estimates.descriptions import data_columns, divisible_times, group_means, named_frame
+from rankcov._estimates.descriptions import (
+    ColumnName,
+    Of,
+    data_columns,
+    divisible_times,
+    group_means,
+    named_frame,
+)
 from rankcov._estimates.heaps import median_cautions
 from rankcov._estimates.one_way import size_advice
 from rankcov._estimates.scoring import column_names
@@ -65,15 +72,15 @@ def group_summary(fit: AncovaFit) -> pd.DataFrame:
     groups = fit.layout.groups
     if not fit.design.parts:
         warn(*median_cautions(fit.design))
-    columns: list[tuple[str, Any]] = [("n", groups.sizes)]
+    columns: list[tuple[ColumnName, Any]] = [("n", groups.sizes)]
     if fit.design.parts:
         columns.append(("mean_score", groups.means(fit.response_scores)))
     for variable in _with_values(fit):
         mean, median = _mean_and_median(variable, groups)
         columns += [
-            (f"{variable.name}_mean", mean),
-            (f"{variable.name}_median", median),
-            (f"{variable.name}_mean_rank", fit.mean_ranks(variable)),
+            (Of(variable.name, "mean"), mean),
+            (Of(variable.name, "median"), median),
+            (Of(variable.name, "mean_rank"), fit.mean_ranks(variable)),
         ]
     columns.append(("mean_z", fit.z_means))
     return named_frame(columns, index=fit.group.levels.rename(fit.group.name))
@@ -83,9 +90,9 @@ def observations(fit: AncovaFit) -> pd.DataFrame:
     design = fit.design
     columns = data_columns(design)
     for variable in _with_values(fit):
-        columns.append((f"{variable.name}_rank", midranks(variable.codes)))
+        columns.append((Of(variable.name, "rank"), midranks(variable.codes)))
     for variable, scores in zip(fit.ranked_variables, fit.scores, strict=True):
-        columns.append((f"{variable.name}_score", scores))
+        columns.append((Of(variable.name, "score"), scores))
     columns += [("fitted_rank", fit.fitted_scores), ("z_score", fit.z_scores)]
     return named_frame(columns, index=design.index)
 

@@ -9,9 +9,10 @@ from typing import TYPE_CHECKING, Any, Literal
 import pandas as pd
 
 from rankcov._ancova import covariate_tests, frames, plots, wins
+from rankcov._ancova.composite_tables import presenter_for
 from rankcov._ancova.fit import AncovaFit
+from rankcov._ancova.logrank import LogRankTest, with_facts
 from rankcov._ancova.survival import logrank_test
-from rankcov._ancova.tables import presenter_for
 from rankcov._ancova.trend import TrendResult, trend_test
 from rankcov._core.score_test import ChiSquareTest, ScoreTest, chi_square_test
 from rankcov._estimates.effects import Wanted
@@ -42,11 +43,11 @@ class RankANCOVAResults(ScoreResults, ComparableResults):
 
     - The test: `vr` (the F statistic), `df_num`, `df_denom`, `pvalue` and `anova_table`; for
       small groups, `permutation_test()`.
-    - Which groups differ, and by how much: `pairwise()`, `contrasts()` and `effect_sizes()`.
+    - Which groups differ, and by how much: `compare()`, which also writes whole documents.
     - For trials: `trend_test()`, `win_statistics()` and `logrank_test()`.
     - What the covariates did: `params`, `covariate_table`, `rsquared` and `check_assumptions()`.
     - The data: `describe()`, `group_summary` and `to_frame()`.
-    - To show or paste: `summary()`, `report()` and `plot()`.
+    - To show or paste: `summary()`, `baseline_table()`, `report()` and `plot()`.
 
     Examples
     --------
@@ -316,7 +317,7 @@ class RankANCOVAResults(ScoreResults, ComparableResults):
         """
         return trend_test(self._fit, scores, alternative)
 
-    def logrank_test(self) -> ChiSquareTest:
+    def logrank_test(self) -> LogRankTest:
         """The log-rank test of a `Surv`, which holds even if the groups are censored differently.
 
         It uses the strata, and ignores the response's `scores`. With covariates it compares two
@@ -324,8 +325,8 @@ class RankANCOVAResults(ScoreResults, ComparableResults):
 
         Returns
         -------
-        ChiSquareTest
-            With `statistic`, `df` and `pvalue`.
+        LogRankTest
+            With `statistic`, `df`, `pvalue` and `report()`.
 
         References
         ----------
@@ -341,7 +342,8 @@ class RankANCOVAResults(ScoreResults, ComparableResults):
         True
         """
         fit = self._fit
-        return logrank_test(fit.design, fit.layout, fit.covariates())
+        test, *events = logrank_test(fit.design, fit.layout, fit.covariates())
+        return with_facts(test, fit.design, fit.layout.groups.sizes, *events)
 
     @explains_keywords
     def win_statistics(

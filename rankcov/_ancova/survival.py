@@ -12,6 +12,7 @@ from rankcov._estimates.cautions import IMBALANCE_LEVEL
 from rankcov._estimates.crowding import fewer_columns
 from rankcov._estimates.scoring import Covariates
 from rankcov._messages import Caution, ValidityCaution, count, warn
+from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
 
 # Groups times rows, up to which the log-rank test holds its table of those at risk.
@@ -24,7 +25,10 @@ _FEWEST_EVENTS = 10
 _ROWS_PER_COLUMN = 8
 
 
-def logrank_test(design: Design, layout: Layout, covariates: Covariates) -> ChiSquareTest:
+def logrank_test(
+    design: Design, layout: Layout, covariates: Covariates
+) -> tuple[ChiSquareTest, FloatArray, FloatArray]:
+    """The test, and each group's events and those expected of it."""
     part = design.censored
     if part is None or part.events is None:
         raise DataError(
@@ -48,7 +52,8 @@ def logrank_test(design: Design, layout: Layout, covariates: Covariates) -> ChiS
             "The log-rank test has no variance here: the groups are never at risk together, or "
             "there are too few events for the covariates. Use permutation_test()."
         )
-    expected = layout.groups.sums(part.events) - logrank.excess
+    events = layout.groups.sums(part.events)
+    expected = events - logrank.excess
     if expected.min() < _FEWEST_EVENTS:
         warn(
             ValidityCaution(
@@ -65,7 +70,7 @@ def logrank_test(design: Design, layout: Layout, covariates: Covariates) -> ChiS
                 f"{fewer_columns(design)}."
             )
         )
-    return test
+    return test, events, expected
 
 
 def censoring_test(design: Design, layout: Layout) -> ChiSquareTest | None:

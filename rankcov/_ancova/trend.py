@@ -17,6 +17,7 @@ from rankcov._core.permutation.workers import Workers
 from rankcov._design.design import Variable
 from rankcov._design.levels import is_alphabetical, position_of
 from rankcov._design.scales import Reading, is_control, read_scale
+from rankcov._display.report import Report
 from rankcov._estimates.one_way import size_advice
 from rankcov._estimates.resampling import Method, relabelling_test
 from rankcov._habits import explains_keywords
@@ -31,6 +32,7 @@ from rankcov._messages import (
     warn,
 )
 from rankcov._options import check_choice, check_numbers
+from rankcov._reports.labels import Labels, in_plain_words
 from rankcov._reports.phrases import adjusted_for, imbalance_clause, within_strata
 from rankcov._results.resampling import PermutationResult
 from rankcov._storage import Record
@@ -112,12 +114,17 @@ class TrendResult(Record):
         )
         return PermutationResult(**vars(test))
 
-    def report(self) -> str:
+    def report(self, *, labels: Labels | None = None) -> Report:
         """One sentence to paste into a paper.
+
+        Parameters
+        ----------
+        labels : dict, optional
+            What to print for columns and levels, as in `Results.summary`.
 
         Returns
         -------
-        str
+        Report
 
         Examples
         --------
@@ -126,14 +133,15 @@ class TrendResult(Record):
         >>> print(res.trend_test().report())  # doctest: +ELLIPSIS
         A rank test of trend in y over group (scored by ... gave z = 2.47, p = .013 (N = 15).
         """
-        design, group = self._fit.design, self._fit.group
+        design = in_plain_words(self._fit.design, labels)
+        (group,) = design.factors
         scored = zip(self.scores, group.levels, strict=True)
         scores = join([f"{score:g} for {formats.label(level)}" for score, level in scored])
-        if self.scores.tolist() == group.levels.tolist():
+        if self.scores.tolist() == self._fit.group.levels.tolist():
             scores = "by its values"
-        within = within_strata(self._fit)
+        within = within_strata(design.blocks)
         sides = "" if self.alternative == "two-sided" else "one-sided "
-        return (
+        return Report(
             f"A rank test of trend in {design.response.name} over {group.name} (scored {scores})"
             f"{within}{adjusted_for(design)} gave z = {formats.statistic(self.statistic, 2)}, "
             f"{sides}{formats.apa_pvalue(self.pvalue)} (N = {design.nobs:,})"

@@ -28,6 +28,7 @@ from rankcov._estimates.pairs import Pairs
 from rankcov._estimates.resampling import Resampled
 from rankcov._habits import explains_keywords
 from rankcov._messages import join, warn
+from rankcov._reports.checks import balance_sentences
 from rankcov._reports.one_way import describe_scores, one_way_roles
 from rankcov._reports.phrases import (
     COVARIATES_ALIKE,
@@ -211,9 +212,9 @@ class _ConoverImanPresenter(Presenter[ConoverImanFit]):
             )
         ]
         tests[-1][-2:] = ["", ""]
-        heading, typical = self.typical(fit.layout.groups, style)
+        typical = self.typical(fit.layout.groups, style)
         means, se = zip(*formats.measurements(zip(fit.means, fit.se, strict=True)), strict=True)
-        columns = {"n": formats.counts(fit.layout.groups.sizes), heading: typical}
+        columns = {"n": formats.counts(fit.layout.groups.sizes), typical.heading: typical.texts}
         tables = [
             header,
             Table("Tests", ["Term", "df", "Sum of squares", "F", "p"], tests),
@@ -234,6 +235,9 @@ class _ConoverImanPresenter(Presenter[ConoverImanFit]):
 
     def caveat(self) -> str:
         return imbalance_clause(self.fit.balance)
+
+    def assumptions(self) -> list[str]:
+        return balance_sentences(self.design, self.fit.balance)
 
     def remarks(self) -> list[str]:
         means = for_each_level(formats.column(self.fit.means), self.fit.group)

@@ -23,6 +23,7 @@ from rankcov._estimates.resampling import Resampled
 from rankcov._estimates.scoring import layout_of
 from rankcov._messages import ValidityCaution, warn
 from rankcov._options import check_choice
+from rankcov._reports.checks import balance_sentences
 from rankcov._reports.one_way import PermutablePresenter, one_way_roles
 from rankcov._reports.phrases import compared, covariate_names, header_table, imbalance_clause
 from rankcov._reports.presenter import Page
@@ -175,6 +176,9 @@ class _CriterionPresenter(PermutablePresenter[DavidFixFit]):
     def findings(self) -> list[str]:
         statistic = "χ²(2)" if self.fit.criterion == "T2" else "z"
         return [f"{statistic} = {self.fit.statistic:.2f}, {formats.apa_pvalue(self.fit.pvalue)}"]
+
+    def assumptions(self) -> list[str]:
+        return balance_sentences(self.design, self.fit.balance)
 
     def sentence(self) -> str:
         design = self.design

@@ -35,6 +35,7 @@ def assemble(
     missing: Missing,
     cautions: Iterable[Caution] = (),
     n_excluded: int = 0,
+    blocks_are_subjects: bool = False,
 ) -> Design:
     """Line the columns up, drop incomplete rows, and copy what is left into a Design."""
     check_choice("missing", missing, get_args(Missing))
@@ -69,6 +70,7 @@ def assemble(
             for source in column.inputs or [column]:
                 all_cautions += flags.blank_flag_cautions(column, source)
 
+    subjects = columns[first_block:] if blocks_are_subjects else []
     used = index if keep is None else index[keep]
     design = Design(
         response=variables[0],
@@ -78,7 +80,7 @@ def assemble(
         index=used,
         n_dropped=len(index) - len(used),
         cautions=tuple(dict.fromkeys(all_cautions)),
-        losses=None if keep is None else count_losses(columns, names, len(factors), keep),
+        losses=None if keep is None else count_losses(columns, names, len(factors), keep, subjects),
         n_excluded=n_excluded,
     )
     with naming_suspects(design):

@@ -54,6 +54,7 @@ def from_terms(
         missing=missing,
         cautions=terms.evaluator.cautions,
         n_excluded=terms.evaluator.frame.n_excluded,
+        blocks_are_subjects=True,
     )
     with naming_suspects(design):
         _check_cells(design, smallest)

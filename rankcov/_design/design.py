@@ -78,13 +78,24 @@ class Part(Record):
         """The rows that have a value."""
         return Variable(self.name, self.kind, self.codes[self.codes >= 0], self.levels)
 
+    def with_gaps(self) -> Variable:
+        """All rows, with -1 for a gap."""
+        return Variable(self.name, self.kind, self.codes, self.levels)
+
+    def equals(self, other: "Part") -> bool:
+        """Whether every row has the same value, and the same event."""
+        events: Any = self.events, other.events
+        is_same = np.array_equal(self.codes, other.codes) and np.array_equal(*events)
+        return is_same and self.levels.equals(other.levels)
+
 
 @dataclass(frozen=True, eq=False)
 class Losses(Record):
     """Counts of rows by cell, for the cells that had any. A last entry is for rows in no cell.
 
     `cells` has each factor's level in those cells. `missing` has a row for each of `columns`, so a
-    row of the data can count in several; in `dropped` it counts once, out of `sizes`.
+    row of the data can count in several; in `dropped` it counts once, out of `sizes`. With repeated
+    measures, `subjects` counts those who lost all their rows, each in the cell of one row.
     """
 
     columns: tuple[str, ...]
@@ -92,6 +103,7 @@ class Losses(Record):
     missing: IntArray
     dropped: IntArray
     sizes: IntArray
+    subjects: IntArray | None = None
 
 
 @dataclass(frozen=True, eq=False)

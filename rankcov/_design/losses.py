@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,11 @@ _FEWEST_LIKE_A_GROUP = 3
 
 
 def count_losses(
-    columns: Sequence[Column], names: Sequence[str], n_factors: int, keep: BoolArray
+    columns: Sequence[Column],
+    names: Sequence[str],
+    n_factors: int,
+    keep: BoolArray,
+    subjects: Sequence[Column] = (),
 ) -> Losses:
     """The response comes first among the columns, and the factors next."""
     factors = list(columns[1 : 1 + n_factors])
@@ -44,7 +49,7 @@ def count_losses(
     for factor in factors:
         cell[factor.missing] = n_cells
 
-    def by_cell(rows: BoolArray | slice) -> IntArray:
+    def by_cell(rows: BoolArray | IntArray | slice) -> IntArray:
         return np.bincount(cell[rows], minlength=n_cells + 1)
 
     sizes = by_cell(slice(None))
@@ -58,7 +63,21 @@ def count_losses(
         missing=np.array([by_cell(columns[k].missing)[shown] for k in incomplete]),
         dropped=by_cell(~keep)[shown],
         sizes=sizes[shown],
+        subjects=by_cell(_lost_subjects(subjects, keep, cell))[shown] if subjects else None,
     )
+
+
+def _lost_subjects(subjects: Sequence[Column], keep: BoolArray, cell: IntArray) -> IntArray:
+    """A row of each subject who has none left. It is one in a cell, if there is such a row."""
+    rows = np.argsort(cell, kind="stable")
+    rows = rows[~np.logical_or.reduce([column.missing[rows] for column in subjects])]
+    keys = np.zeros(len(rows), dtype=np.int64)
+    for column in subjects:
+        labels = column.values[rows]
+        _, firsts, keys = np.unique(
+            keys * (int(labels.max()) + 1) + labels, return_index=True, return_inverse=True
+        )
+    return np.asarray(rows[firsts[np.bincount(keys, keep[rows]) == 0]])
 
 
 def _cell_labels(cells: Sequence["pd.Index[Any]"]) -> list[Any]:
@@ -127,6 +146,16 @@ def _by_level(losses: Losses, position: int) -> tuple["pd.Index[Any]", IntArray,
     dropped = np.bincount(codes, losses.dropped[:-1], len(labels)).astype(int)
     sizes = np.bincount(codes, losses.sizes[:-1], len(labels)).astype(int)
     return pd.Index(labels), dropped, sizes
+
+
+def lost_by_level(design: Design, position: int, *, subjects: bool) -> dict[Any, int]:
+    """The rows or the subjects that each of a factor's levels lost, if that was recorded."""
+    losses = design.losses
+    lost = losses and (losses.subjects if subjects else losses.dropped)
+    if losses is None or lost is None or position >= len(losses.cells):
+        return {}
+    labels, numbers, _ = _by_level(replace(losses, dropped=lost), position)
+    return dict(zip(labels, numbers.tolist(), strict=True))
 
 
 def loss_hint(design: Design) -> str:

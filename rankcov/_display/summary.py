@@ -2,28 +2,52 @@
 
 from __future__ import annotations
 
+import html
 import os
-from collections.abc import Callable, Sequence
-from typing import IO
+from collections.abc import Callable, Collection, Sequence
+from typing import IO, NamedTuple
 
 from statsmodels.iolib.summary import Summary as BaseSummary
 
 from rankcov._display import latex, word, writers
-from rankcov._display.summary_table import SummaryTable, as_it_stands
+from rankcov._display.summary_table import (
+    SCREEN_ROWS,
+    SummaryTable,
+    as_it_stands,
+    limit_on_screen,
+    screen_rows,
+)
 from rankcov._display.table import Table
 from rankcov._formats import visible
 
-# A table with more rows than this shows only its ends on screen.
-SCREEN_ROWS = 40
+# In a folded summary, a table with more rows than this shows only its ends.
+_BRIEF_ROWS = 16
+
+# How a format writes a table, and the notes.
+_Writer = tuple[Callable[[Table], str], Callable[[Sequence[str]], str]]
+_TEXT: _Writer = writers.to_text, writers.notes_to_text
+_HTML: _Writer = writers.to_html, writers.notes_to_html
+
+
+class Fold(NamedTuple):
+    """What a summary leaves off the screen, and the line that says where to find it.
+
+    `tables` are folded and `brief` ones cut short, by position.
+    """
+
+    tables: Collection[int]
+    brief: Collection[int]
+    notes: Collection[str]
+    hint: str
 
 
 class Summary(BaseSummary):  # type: ignore[misc]
     """The tables and notes of a result, to print or export.
 
     Get one from `res.summary()`; there is no need to build one. Print it, or leave it as the last
-    line of a notebook cell. There it adds advice to the analyst, and a table of over 40 rows shows
-    only its ends. `to_docx`, `as_html`, `as_latex`, `as_markdown` and `as_csv` give every row and
-    every warning, and no advice.
+    line of a notebook cell. There it adds advice to the analyst, shows only the ends of a long
+    table, and folds a model's lesser tables away. `to_docx`, `as_html`, `as_latex`, `as_markdown`
+    and `as_csv` give every table, row and warning, and no advice.
 
     Parameters
     ----------
@@ -33,6 +57,8 @@ class Summary(BaseSummary):  # type: ignore[misc]
         The warnings and remarks to list below the tables.
     advice : sequence of str
         Remarks for the screen alone.
+    fold : Fold, optional
+        The tables and notes to leave off the screen.
 
     Attributes
     ----------
@@ -59,18 +85,30 @@ class Summary(BaseSummary):  # type: ignore[misc]
     '- Data of Quade (1967).'
     """
 
-    _advice: Sequence[str] = ()  # For summaries that were stored without any.
+    # For summaries that were stored without these.
+    _advice: Sequence[str] = ()
+    _folded_notes: Sequence[str] = ()
+    _hint = ""
 
     def __init__(
-        self, tables: Sequence[Table], notes: Sequence[str], advice: Sequence[str] = ()
+        self,
+        tables: Sequence[Table],
+        notes: Sequence[str],
+        advice: Sequence[str] = (),
+        fold: Fold | None = None,
     ) -> None:
         super().__init__()
         self.tables = [SummaryTable(table) for table in tables]
         self._notes = list(notes)
         self._advice = list(advice)
+        if fold:
+            # The mark is on each table, so it holds if the user reorders or deletes some.
+            for k in (*fold.brief, *fold.tables):
+                limit_on_screen(self.tables[k], 0 if k in fold.tables else _BRIEF_ROWS)
+            self._folded_notes, self._hint = list(fold.notes), fold.hint
 
     def as_text(self) -> str:
-        """The summary as plain text of 80 columns, which is what `print` shows.
+        """The summary as plain text of 80 columns, with nothing folded.
 
         Returns
         -------
@@ -89,7 +127,8 @@ class Summary(BaseSummary):  # type: ignore[misc]
         Response         y
         ...
         """
-        return self._write(writers.to_text, writers.notes_to_text, on_screen=True)
+        tables = [table.shortened(SCREEN_ROWS) for table in self._all_tables()]
+        return _write(_TEXT, tables, self._all_notes(self._advice))
 
     def as_html(self) -> str:
         """The summary as HTML, for a web page or to paste into a word processor.
@@ -108,7 +147,7 @@ class Summary(BaseSummary):  # type: ignore[misc]
         >>> summary.as_html().count("<table") == len(summary.tables)
         True
         """
-        return self._write(writers.to_html, writers.notes_to_html)
+        return _write(_HTML, *self._contents())
 
     def as_latex(
         self, caption: str | None = None, label: str | None = None, booktabs: bool = False
@@ -143,7 +182,7 @@ class Summary(BaseSummary):  # type: ignore[misc]
         >>> r"\toprule" in res.summary().as_latex("Scores", "tab:scores", booktabs=True)
         True
         """
-        tables, notes = self._contents(on_screen=False)
+        tables, notes = self._contents()
         return latex.to_latex(tables, notes, caption=caption, label=label, booktabs=booktabs)
 
     def to_docx(self, path: str | os.PathLike[str] | IO[bytes]) -> None:
@@ -165,7 +204,7 @@ class Summary(BaseSummary):  # type: ignore[misc]
         >>> res = rankcov.RankANCOVA.from_formula("y ~ C(group) + x1 + x2", df).fit()
         >>> rankcov.table(res).to_docx(io.BytesIO())  # Or a path, such as "table2.docx".
         """
-        word.write_docx(*self._contents(on_screen=False), path)
+        word.write_docx(*self._contents(), path)
 
     def as_markdown(self) -> str:
         """The summary as GitHub-flavoured Markdown.
@@ -182,7 +221,7 @@ class Summary(BaseSummary):  # type: ignore[misc]
         >>> res.summary().as_markdown().splitlines()[0]
         '**Rank analysis of covariance**'
         """
-        return self._write(writers.to_markdown, writers.notes_to_markdown)
+        return _write((writers.to_markdown, writers.notes_to_markdown), *self._contents())
 
     def as_csv(self) -> str:
         """The summary as comma-separated values, for a spreadsheet.
@@ -201,13 +240,20 @@ class Summary(BaseSummary):  # type: ignore[misc]
         >>> res.summary().as_csv().splitlines()[0]
         '"Rank analysis of covariance"'
         """
-        return self._write(writers.to_csv, writers.notes_to_csv)
+        return _write((writers.to_csv, writers.notes_to_csv), *self._contents())
+
+    def __str__(self) -> str:
+        return "\n".join(filter(None, [_write(_TEXT, *self._on_screen()), self._hint]))
 
     def __repr__(self) -> str:
-        return self.as_text()
+        return str(self)
 
     def _repr_html_(self) -> str:
-        return self._write(writers.to_html, writers.notes_to_html, on_screen=True)
+        shown = _write(_HTML, *self._on_screen())
+        if not self._hint:
+            return shown
+        folded = _write(_HTML, *self._on_screen(folded=True))
+        return f"{shown}\n<details><summary>{html.escape(self._hint)}</summary>\n{folded}</details>"
 
     # A notebook keeps these two unseen, for its export to PDF, Word or Quarto.
 
@@ -217,24 +263,30 @@ class Summary(BaseSummary):  # type: ignore[misc]
     def _repr_markdown_(self) -> str:
         return self.as_markdown()
 
-    def _contents(self, *, on_screen: bool) -> tuple[list[Table], list[str]]:
-        tables = [as_it_stands(table) for table in self.tables if len(table)]
-        notes = list(self._notes)
-        if on_screen:
-            tables = [table.shortened(SCREEN_ROWS) for table in tables]
-            notes += self._advice
-        notes += (self.extra_txt or "").splitlines()
-        return tables, [visible(note) for note in notes]
+    def _all_tables(self) -> list[Table]:
+        return [as_it_stands(table) for table in self.tables if len(table)]
 
-    def _write(
-        self,
-        write_table: Callable[[Table], str],
-        write_notes: Callable[[Sequence[str]], str],
-        *,
-        on_screen: bool = False,
-    ) -> str:
-        tables, notes = self._contents(on_screen=on_screen)
-        parts = [write_table(table) for table in tables]
-        if notes:
-            parts.append(write_notes(notes))
-        return "\n\n".join(parts)
+    def _all_notes(self, advice: Sequence[str] = ()) -> list[str]:
+        notes = [*self._notes, *advice, *(self.extra_txt or "").splitlines()]
+        return [visible(note) for note in notes]
+
+    def _contents(self) -> tuple[list[Table], list[str]]:
+        return self._all_tables(), self._all_notes()
+
+    def _on_screen(self, *, folded: bool = False) -> tuple[list[Table], list[str]]:
+        """What shows at once, or else what is `folded`."""
+        tables = [
+            as_it_stands(table).shortened(screen_rows(table) or SCREEN_ROWS)
+            for table in self.tables
+            if len(table) and folded != bool(screen_rows(table))
+        ]
+        hidden = set(map(visible, self._folded_notes))
+        return tables, [
+            note for note in self._all_notes(self._advice) if folded == (note in hidden)
+        ]
+
+
+def _write(writer: _Writer, tables: Sequence[Table], notes: Sequence[str]) -> str:
+    write_table, write_notes = writer
+    parts = [write_table(table) for table in tables]
+    return "\n\n".join([*parts, write_notes(notes)] if notes else parts)

@@ -10,6 +10,9 @@ from rankcov._display import latex, writers
 from rankcov._display.table import Table
 from rankcov._formats import visible
 
+# A table with more rows than this shows only its ends on screen.
+SCREEN_ROWS = 40
+
 
 class SummaryTable(SimpleTable):  # type: ignore[misc]
     """One table of a summary, to print or export on its own.
@@ -52,6 +55,9 @@ class SummaryTable(SimpleTable):  # type: ignore[misc]
     """
 
     # SimpleTable's own writers do not escape fully, so each is replaced below.
+
+    # How many rows a summary shows of it on screen before it is cut short; 0 if it is folded.
+    _screen_rows: int = SCREEN_ROWS
 
     def __init__(self, table: Table) -> None:
         title = visible(table.title)
@@ -225,6 +231,14 @@ def as_it_stands(simple: SimpleTable) -> Table:
         rows=rows,
         labels=min(labels, n_columns),
     )
+
+
+def limit_on_screen(table: SummaryTable, n_rows: int) -> None:
+    table._screen_rows = n_rows
+
+
+def screen_rows(table: SimpleTable) -> int:
+    return table._screen_rows if isinstance(table, SummaryTable) else SCREEN_ROWS
 
 
 def _text_of(cell: Any) -> str:

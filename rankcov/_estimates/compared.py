@@ -146,11 +146,18 @@ class Compared(Record):
 
 
 def compare_fits(
-    fits: Sequence[Fit], request: Request, stated: Stated | None = None
+    fits: Sequence[Fit],
+    request: Request,
+    stated: Stated | None = None,
+    *,
+    chosen: Sequence[Slices] = (),
 ) -> list[Compared]:
-    """The record of each fit, which holds its warnings. `stated` is for a lone comparison."""
+    """The record of each fit, which holds its warnings. `stated` is for a lone comparison.
+
+    Any `chosen` slices take the place of those that the request names.
+    """
     request = replace(request, adjust=_usual_name(request.adjust))
-    chosen = [choose_slices(fit, request) for fit in fits]
+    chosen = chosen or [choose_slices(fit, request) for fit in fits]
     controls = [choose_control(slices.term_factors, request.control) for slices in chosen]
     _check_count(chosen, controls)
     for slices in chosen:

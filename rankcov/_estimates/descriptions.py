@@ -1,7 +1,8 @@
 """The data as they are: means, quantiles and shares by cell, and the rows."""
 
+from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -19,6 +20,20 @@ from rankcov._types import FloatArray, IntArray
 QUARTILES = {"median": 0.5, "q1": 0.25, "q3": 0.75}
 _MOST_GRADES = 7
 _MOST_NAMED_GRADES = 14
+
+
+class Of(NamedTuple):
+    """A column that holds a variable, or some `figure` of it such as its "mean_rank"."""
+
+    variable: str
+    figure: str = ""
+
+    @property
+    def text(self) -> str:
+        return f"{self.variable}_{self.figure}" if self.figure else self.variable
+
+
+ColumnName: TypeAlias = str | Of
 
 
 def has_numbers(variable: Variable) -> bool:
@@ -47,6 +62,13 @@ def shares(response: Variable, cells: Partition, weights: FloatArray | None = No
     """Of a binary response, each cell's share at the higher value."""
     mass = np.ones(len(response.codes)) if weights is None else weights
     return cells.sums(mass * response.codes) / cells.sums(mass)
+
+
+def grade_counts(variable: Variable, cells: Partition) -> IntArray:
+    """Of grades by cells."""
+    shape = len(variable.levels), cells.count
+    keys = np.ravel_multi_index((variable.codes, cells.codes), shape)
+    return np.bincount(keys, minlength=shape[0] * shape[1]).reshape(shape)
 
 
 def group_means(variable: Variable, groups: Partition) -> FloatArray:
@@ -166,7 +188,7 @@ def _between(low: FloatArray, high: FloatArray, fraction: FloatArray) -> Any:
         return np.where(fraction == 0, low, low * (1 - fraction) + high * fraction)
 
 
-def data_columns(design: Design) -> list[tuple[str, Any]]:
+def data_columns(design: Design) -> list[tuple[ColumnName, Any]]:
     columns = [] if design.parts else [(design.response.name, design.response.values())]
     for part in design.parts:
         present = part.codes >= 0
@@ -176,11 +198,18 @@ def data_columns(design: Design) -> list[tuple[str, Any]]:
         if part.events is not None:
             columns.append((part.columns[1], pd.arrays.BooleanArray(part.events, ~present)))
     variables = (*design.factors, *design.covariates, *design.blocks)
-    return columns + [(variable.name, variable.values()) for variable in variables]
+    columns += [(variable.name, variable.values()) for variable in variables]
+    return [(Of(name), values) for name, values in columns]
 
 
-def named_frame(columns: list[tuple[str, Any]], index: "pd.Index[Any]") -> pd.DataFrame:
-    """Users' names may clash with ours, so repeats are made distinct and none is lost."""
-    names, values = zip(*columns, strict=True)
-    named = dict(zip(distinct_names(names), values, strict=True))
-    return pd.DataFrame(named, index=index.copy(), copy=True)
+def named_frame(columns: Sequence[tuple[ColumnName, Any]], index: "pd.Index[Any]") -> pd.DataFrame:
+    """Users' names may clash with ours, so repeats are made distinct and none is lost.
+
+    `attrs["columns"]` says which columns are a variable's, so that no table need guess.
+    """
+    keys, values = zip(*columns, strict=True)
+    names = distinct_names(key if isinstance(key, str) else key.text for key in keys)
+    frame = pd.DataFrame(dict(zip(names, values, strict=True)), index=index.copy(), copy=True)
+    named = zip(names, keys, strict=True)
+    frame.attrs["columns"] = {name: list(key) for name, key in named if not isinstance(key, str)}
+    return frame

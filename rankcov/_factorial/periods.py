@@ -3,6 +3,7 @@
 from rankcov._core.partition import Partition
 from rankcov._design.cells import Crossing
 from rankcov._design.design import Design, Variable, combine
+from rankcov._design.frames import spelling
 from rankcov._messages import Caution, ValidityCaution
 
 
@@ -26,14 +27,10 @@ def _orders(covariate: Variable, factor: Variable, design: Design) -> bool:
 
 def period_caution(design: Design, crossing: Crossing, period: Variable) -> Caution:
     between, within = crossing.split(design)
-    factors = " * ".join(f"C({_as_written(factor.name)})" for factor in (*within, period))
+    factors = " * ".join(f"C({spelling(factor.name)})" for factor in (*within, period))
     others = ", with no factor for the sequence" if between else ""
     return ValidityCaution(
         f"{period.name!r} looks like the period of a crossover. A covariate does not adjust "
         "comparisons within subjects, so an effect of the period can pass for one of the "
         f"treatment. Make it a factor: write {factors}{others}, and leave out any group=."
     )
-
-
-def _as_written(name: str) -> str:
-    return name if name.isidentifier() else f"`{name}`"

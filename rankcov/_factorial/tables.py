@@ -1,5 +1,6 @@
 """The summary and the prose of a RankFactorial fit."""
 
+import math
 from dataclasses import replace
 
 from rankcov import _formats as formats
@@ -7,15 +8,18 @@ from rankcov._estimates.resampling import Resampled
 from rankcov._factorial.fit import FactorialFit
 from rankcov._messages import first_few
 from rankcov._reports.cells import CellPresenter, factor_roles
+from rankcov._reports.checks import balance_sentences
 from rankcov._reports.labels import Labels
 from rankcov._reports.phrases import (
     COVARIATES_ALIKE,
-    block_names,
+    QUADE,
+    block_words,
     compared,
     covariate_names,
     for_each_level,
     header_table,
     imbalance_clause,
+    plain_test,
 )
 from rankcov._reports.presenter import Page
 from rankcov._reports.sources import Citations
@@ -77,7 +81,25 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
         return " on Fisher's z scale"
 
     def pair_test(self) -> str:
-        return "a rank analysis of " + ("covariance" if self.design.covariates else "variance")
+        return QUADE if self.design.covariates else plain_test(2, has_strata=False)[0]
+
+    def assumptions(self) -> list[str]:
+        fit = self.fit
+        sentences = balance_sentences(fit.design, fit.balance) if self.design.covariates else []
+        sentences.append("The ANOVA-type tests give each cell its own variance.")
+        if any(fit.within):
+            sentences.append(
+                "They do not assume sphericity, and take any missed measurements to be missing "
+                "completely at random."
+            )
+        if not fit.small_sample and fit.cells.sizes.min() < _SMALL_CELL:
+            sentences.append(
+                f"With cells of fewer than {_SMALL_CELL}, their p-values are approximate."
+            )
+        return sentences
+
+    def pair_source(self, cite: Citations) -> str:
+        return f" {cite('quade' if self.design.covariates else 'mann_whitney')}"
 
     def sentence(self) -> str:
         return self.anova_type_sentence()
@@ -94,12 +116,14 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
             sentences = [
                 f"{compared(self.design)} with {self.analysis()} {cite('akritas_brunner')}, "
                 f"on {self._ranks}.",
-                f"Hypotheses about the {self._tested} were tested by ANOVA-type statistics "
-                f"{cite('brunner_dette_munk')}.",
+                f"Hypotheses about the {self._tested} were tested by ANOVA-type statistics (ATS; "
+                f"{cite('brunner_dette_munk').removeprefix('(')}, which follow F distributions.",
             ]
+        if self.gives_test and any(math.isinf(test.df_denom) for test in self.fit.f_tests):
+            sentences.append("Terms within subjects have infinite denominator degrees of freedom.")
         if self.fit.crossing.replicated:
             sentences.append(
-                f"Rows of one {block_names(self.design)} in a cell were taken as replicates, and "
+                f"Measurements of one {block_words(self.design)} in a cell were taken as replicates, and "
                 "together had the weight of one subject."
             )
         if self.fit.small_sample and self.gives_test:
@@ -116,7 +140,7 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
         if not fit.crossing.replicated:
             return super().remarks()
         sizes = for_each_level(formats.counts(fit.subjects_in(fit.group.codes)), fit.group)
-        return [f"The subjects numbered {first_few(sizes)}.", *super().remarks()]
+        return [f"The subjects numbered {first_few(sizes)}."]
 
     def shift_method(self, cite: Citations) -> str:
         medians = " It is that of the subjects' medians." if self.fit.crossing.replicated else ""

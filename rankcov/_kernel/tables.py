@@ -34,7 +34,7 @@ class KernelPresenter(CellPresenter[KernelFit]):
             f"{self._reference}.",
         )
         rows = [
-            [f"{share:.1%}", formats.statistic(size, 1)]
+            [formats.percent(share, 1), formats.statistic(size, 1)]
             for share, size in zip(fit.outside, fit.estimate.effective_sizes, strict=True)
         ]
         columns = ["Pooled values outside", "Effective n"]
@@ -57,6 +57,20 @@ class KernelPresenter(CellPresenter[KernelFit]):
         if len(poorly_covered(self.fit.outside, self.fit.cells.sizes)):
             return ", but the groups overlap poorly on the covariates"
         return ""
+
+    def assumptions(self) -> list[str]:
+        fit = self.fit
+        follows = "that is enough overlap"
+        if fit.reference == "overlap":
+            follows = "they were compared only over the range that they share"
+        elif len(poorly_covered(fit.outside, fit.cells.sizes)):
+            follows = "that is poor overlap, so the p-values can be far off"
+        return [
+            "It assumes no shape for the curves, but does assume that every confounder is among "
+            "the covariates, which no check can show, and that the groups overlap on them.",
+            f"At most {formats.percent(fit.outside.max())} of a covariate's values lay beyond a "
+            f"group's range; {follows}.",
+        ]
 
     def method(self, cite: Citations) -> list[str]:
         return [

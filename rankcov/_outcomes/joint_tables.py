@@ -7,12 +7,13 @@ from rankcov import _formats as formats
 from rankcov._core.contrasts import FTest
 from rankcov._core.partition import Partition
 from rankcov._display.table import Table
-from rankcov._estimates.descriptions import is_binary
 from rankcov._estimates.resampling import Resampled
 from rankcov._messages import first_few
 from rankcov._options import USUAL_ALPHA
 from rankcov._outcomes.joint_fit import JointFit
+from rankcov._reports.checks import balance_sentences
 from rankcov._reports.labels import Labels
+from rankcov._reports.measures import MEDIAN, Measure
 from rankcov._reports.one_way import PermutablePresenter, one_way_roles
 from rankcov._reports.phrases import (
     COVARIATES_ALIKE,
@@ -25,7 +26,6 @@ from rankcov._reports.phrases import (
     header_table,
     imbalance_clause,
     name_level,
-    typical_values,
     within_strata,
 )
 from rankcov._reports.presenter import Page
@@ -74,7 +74,7 @@ class JointPresenter(PermutablePresenter[JointFit]):
         self.design = replace(self.design, response=replace(self.design.response, name=names))
         self.kind = _METHODS[fit.method]
 
-    def typical(self, cells: Partition, style: Style) -> tuple[str, list[str]]:
+    def typical(self, cells: Partition, style: Style) -> Measure:
         raise DataError("A joint test has a table of its own. Pass it to table() alone.")
 
     def page(self, style: Style, permutation: Resampled | None) -> Page:
@@ -116,15 +116,10 @@ class JointPresenter(PermutablePresenter[JointFit]):
         sizes = zip(self.fit.group.levels, groups.sizes, strict=True)
         names = [f"{name_level(self.fit.group, level)} (n = {size:,})" for level, size in sizes]
         rows = []
-        for part, pvalue in zip(self.design.parts, self.fit.own_pvalues, strict=True):
-            outcome = part.observed()
-            heading, texts = typical_values(outcome, groups, digits=style.digits)
-            name = (
-                f"{part.name} ({formats.uncapitalised(heading)})"
-                if is_binary(outcome)
-                else part.name
-            )
-            rows.append([name, *(texts if is_narrow else []), formats.pvalue(pvalue)])
+        for position, pvalue in enumerate(self.fit.own_pvalues):
+            (typical,) = self.part_measures(position, groups, style, brief=True)
+            name = typical.heading if is_narrow and typical.kind != MEDIAN else typical.of
+            rows.append([name, *(typical.texts if is_narrow else []), formats.pvalue(pvalue)])
         table = Table(
             f"Outcomes by {self.fit.group.name}",
             ["Outcome", *(names if is_narrow else []), "p"],
@@ -141,6 +136,9 @@ class JointPresenter(PermutablePresenter[JointFit]):
 
     def caveat(self) -> str:
         return imbalance_clause(self.fit.balance) or blocks_clause(self.fit.find_blocks())
+
+    def assumptions(self) -> list[str]:
+        return balance_sentences(self.design, self.fit.balance)
 
     def remarks(self) -> list[str]:
         """The direction, which the test itself does not give."""
@@ -162,7 +160,7 @@ class JointPresenter(PermutablePresenter[JointFit]):
 
     def method(self, cite: Citations) -> list[str]:
         design = self.design
-        source, within = cite(self.kind.source), within_strata(self.fit)
+        source, within = cite(self.kind.source), within_strata(self.fit.strata)
         sentences = [f"{compared(design)} with {self.analysis()} {source}{within}."]
         if design.covariates:
             sentences.append(

@@ -1,17 +1,17 @@
 """The summary and the prose of pooled fits."""
 
-from typing import TYPE_CHECKING, Any
-
-import numpy as np
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
 
 from rankcov import _formats as formats
 from rankcov._core.partition import Partition
-from rankcov._design.stacking import stacked
+from rankcov._design.design import Design
 from rankcov._display.table import Table
 from rankcov._estimates.resampling import Resampled
 from rankcov._outcomes.pooled_fit import PooledFit
 from rankcov._reports.labels import Labels, relabel
 from rankcov._reports.marks import Marks
+from rankcov._reports.measures import Measure
 from rankcov._reports.phrases import (
     adjusted_for,
     block_names,
@@ -20,7 +20,6 @@ from rankcov._reports.phrases import (
     finding,
     header_table,
     level_table,
-    typical_values,
     within_strata,
 )
 from rankcov._reports.presenter import Page, Presenter, Wording
@@ -42,35 +41,13 @@ class PooledPresenter(Presenter[PooledFit]):
     def wording(self) -> Wording:
         return self.single.wording
 
-    def typical(self, cells: Partition, style: Style) -> tuple[str, list[str]]:
-        question = self.labels, style.digits
-        heading, texts = self.fit.memory.recall(question, lambda: self._typical(cells, style))
-        return heading, list(texts)
+    @cached_property
+    def designs(self) -> list[Design]:
+        return [relabel(design, self.labels) for design in self.fit.designs]
 
-    def _typical(self, cells: Partition, style: Style) -> tuple[str, list[str]]:
-        """Of the rows of all imputations together; for a Surv or a Hierarchy, of the first part."""
-        designs = [relabel(design, self.labels) for design in self.fit.designs]
-        codes = np.tile(cells.codes, len(designs))
-        if not self.design.parts:
-            response = stacked([design.response for design in designs])
-            return typical_values(response, Partition(codes, cells.count), digits=style.digits)
-        parts = [design.parts[0] for design in designs]
-        present = np.concatenate([part.codes >= 0 for part in parts])
-        seen = Partition.of(codes[present])
-        if parts[0].events is None:
-            response = stacked([part.observed() for part in parts])
-            heading, texts = typical_values(response, seen, digits=style.digits)
-        else:
-            flags: list[Any] = [part.events for part in parts]
-            if (np.array(flags) == flags[0]).all():
-                return self.single.typical(cells, style)
-            events = seen.sums(np.concatenate(flags)[present])
-            shares = formats.percents(events / seen.sizes)
-            heading = "Mean number of events (%)"
-            texts = [f"{n / len(parts):,.1f} ({s})" for n, s in zip(events, shares, strict=True)]
-        by_cell = dict(zip(np.unique(codes[present]), texts, strict=True))
-        heading += "" if self.design.censored else f" in {parts[0].name}"
-        return heading, [by_cell.get(cell, "n/a") for cell in range(cells.count)]
+    def typical(self, cells: Partition, style: Style) -> Measure:
+        make = partial(super().typical, cells, style)
+        return self.fit.memory.recall((self.labels, style.digits), make)
 
     def page(self, style: Style, permutation: Resampled | None) -> Page:
         fit, design = self.fit, self.design
@@ -85,8 +62,8 @@ class PooledPresenter(Presenter[PooledFit]):
             hypothesis="The groups do not differ, given the covariates.",
         )
         row = [fit.group.name, *f_cells(fit.f_test), formats.statistic(fit.fmi, 2)]
-        heading, typical = self.typical(fit.cells, style)
-        columns = {"n": formats.counts(fit.cells.sizes), heading: typical}
+        typical = self.typical(fit.cells, style)
+        columns = {"n": formats.counts(fit.cells.sizes), typical.heading: typical.texts}
         tables = [
             header,
             Table("Test", ["Term", "F", "df1", "df2", "p", "Missing information"], [row]),
@@ -95,10 +72,13 @@ class PooledPresenter(Presenter[PooledFit]):
         return Page(tables, notes=["The result is only as good as the imputation model."])
 
     def analysis(self) -> str:
-        return self.model_name() + self.pooling
+        return self.single.analysis() + self.pooling
 
     def model_name(self) -> str:
-        return self.single.analysis()
+        return self.single.model_name()
+
+    def pair_test(self) -> str:
+        return self.single.pair_test()
 
     @property
     def pooling(self) -> str:
@@ -122,12 +102,21 @@ class PooledPresenter(Presenter[PooledFit]):
         design, analysis = self.design, formats.capitalised(self.single.analysis())
         return (
             f"{analysis} of {design.response.name} by {self.fit.group.name}"
-            f"{within_strata(self.fit)}{adjusted_for(design)} gave {self.findings()[0]} when "
+            f"{within_strata(self.fit.strata)}{adjusted_for(design)} gave {self.findings()[0]} when "
             f"pooled over {len(self.fit.members)} imputations (N = {design.nobs:,}){self.caveat()}."
         )
 
     def caveat(self) -> str:
         return self.single.caveat()
+
+    def assumptions(self) -> list[str]:
+        sentences = self.single.assumptions()
+        if sentences:
+            sentences.append("These checks are those of the most typical imputation.")
+        return [*sentences, "The result is only as good as the imputation model."]
+
+    def check_methods(self, cite: Citations) -> list[str]:
+        return self.single.check_methods(cite)
 
     def method(self, cite: Citations) -> list[str]:
         self.single.gives_test = self.gives_test
@@ -146,6 +135,6 @@ class PooledPresenter(Presenter[PooledFit]):
 
     def shift_method(self, cite: Citations) -> str:
         return (
-            f"The shift in the response's units {cite('hodges_lehmann')} was pooled too, and each "
+            f"The shift in the outcome's units {cite('hodges_lehmann')} was pooled too, and each "
             "of its limits from that side of the fits' intervals."
         )

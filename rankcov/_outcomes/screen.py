@@ -28,7 +28,7 @@ from rankcov._messages import (
 from rankcov._options import USUAL_ALPHA, check_choice, check_count
 from rankcov._outcomes import weighted_screen
 from rankcov._outcomes.quade_screen import QuadeScreen
-from rankcov._outcomes.screen_effects import effect_columns
+from rankcov._outcomes.screen_effects import effect_columns, share_rows
 from rankcov._reports.attrs import plain
 from rankcov._types import BoolArray, FloatArray, Missing, Scores, Seed
 from rankcov.exceptions import DataError
@@ -200,6 +200,8 @@ def screen(
         cautions += on_effects
         result = result.assign(**{name: added[name].to_numpy() for name in added.columns})
         result.attrs.update(shares=added.attrs["shares"], groups=design.factors[0].levels.tolist())
+        if result.attrs["shares"]:
+            result.attrs["share_rows"] = share_rows(result)
     result.attrs.update(
         adjust=adjust,
         alpha=USUAL_ALPHA,

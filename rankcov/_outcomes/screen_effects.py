@@ -1,5 +1,6 @@
 """Each outcome's medians and, for two groups, its adjusted probability."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -60,6 +61,17 @@ def effect_columns(
     table = pd.DataFrame(rows, columns=names + _PROBABILITY if len(names) == 2 else names)
     table.attrs["shares"] = percents
     return table, _cautions(outcomes, design, heaped=heaped, crowded=crowded)
+
+
+def share_rows(table: pd.DataFrame) -> dict[Hashable, dict[str, float]]:
+    """The numbers by which a table knows the row of each of the `shares`, if that is renamed."""
+    rows = table[[name for name in ("pvalue", "prob") if name in table]].dropna()
+    columns, shares = list(rows.columns), table.attrs["shares"]
+    return {
+        name: dict(zip(columns, numbers, strict=True))
+        for name, *numbers in rows.itertuples(name=None)
+        if name in shares
+    }
 
 
 def _cautions(

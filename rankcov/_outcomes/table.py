@@ -11,13 +11,20 @@ import pandas as pd
 from rankcov._display.table import Table
 from rankcov._estimates.heaps import median_cautions
 from rankcov._habits import explains_keywords
+from rankcov._messages import warn
 from rankcov._outcomes.joint import JointResults
 from rankcov._reports.frame_table import frame_table
-from rankcov._reports.labels import Labels, check_labels, name_label
+from rankcov._reports.labels import (
+    Labels,
+    check_labels,
+    name_label,
+    unused_label_cautions,
+    with_capitals,
+)
 from rankcov._reports.outcome_table import outcome_table
 from rankcov._reports.presenter import Presenter
 from rankcov._reports.style import Style
-from rankcov._results.base import Results, presenter_of
+from rankcov._results.base import Results, fit_of, presenter_of
 from rankcov._results.comparisons import Comparisons, with_labels
 from rankcov.exceptions import DataError
 
@@ -34,7 +41,8 @@ def table(
     For results it has a row for each outcome: n, the median [Q1, Q3] of each group, and the
     effect, limits and p that `compare()` gives against the first group. With several factors, the
     first between factor gives the groups, and there is a row for each visit or level of the others.
-    Three or more groups go down the table instead.
+    Grades get a row each. Three or more groups go down the table instead, and further tables
+    have their other pairs and their grades.
 
     Parameters
     ----------
@@ -70,6 +78,10 @@ def table(
     title = None if title is None else str(title)
     if isinstance(source, Comparisons):
         return with_labels(source, labels).table(digits, title)
+    if hasattr(source, "report") and not isinstance(source, Results | pd.DataFrame | pd.Series):
+        raise DataError(
+            f"A {type(source).__name__} is one number. Its report() gives the sentence."
+        )
     if isinstance(source, pd.Series):
         source = source.to_frame()
     if isinstance(source, pd.DataFrame):
@@ -77,8 +89,8 @@ def table(
     elif isinstance(source, JointResults):
         made, notes = _joint_table(presenter_of(source, labels), style, title)
     else:
-        made, notes = outcome_table(_named_presenters(source, labels), style, title)
-    return Summary([made], notes)
+        return Summary(*outcome_table(_named_presenters(source, labels), style, title))
+    return Summary([with_capitals(made, labels)], notes)
 
 
 def _joint_table(presenter: Any, style: Style, title: str | None) -> tuple[Table, list[str]]:
@@ -97,7 +109,7 @@ def _named_presenters(source: Any, labels: Labels) -> list[tuple[str, Presenter[
         entries = [("", source)]
     if not entries:
         raise DataError("There are no results to make a table of. Give at least one.")
-    named = []
+    named, designs = [], []
     for name, results in entries:
         if not isinstance(results, Results):
             hint = " Call its fit() first." if hasattr(type(results), "fit") else ""
@@ -107,4 +119,7 @@ def _named_presenters(source: Any, labels: Labels) -> list[tuple[str, Presenter[
             )
         presenter = presenter_of(results, labels)
         named.append((name or presenter.design.response.name, presenter))
+        designs.append(fit_of(results).design)
+    keys = list(source) if isinstance(source, Mapping) else []
+    warn(*unused_label_cautions(labels, designs, keys, may_be_shared=True))
     return named

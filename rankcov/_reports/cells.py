@@ -1,5 +1,6 @@
 """What the presenters of fits on cells share."""
 
+import math
 from collections.abc import Sequence
 from typing import TypeVar
 
@@ -7,15 +8,13 @@ from rankcov import _formats as formats
 from rankcov._design.cells import cell_index, count_cells
 from rankcov._display.table import Table
 from rankcov._estimates.cells import CellFit
-from rankcov._messages import count, join
-from rankcov._reports.comparisons import MAX_GROUPS_FOR_ALL_PAIRS
+from rankcov._messages import collect_warnings, count, join
 from rankcov._reports.phrases import (
     adjusted_for,
     block_names,
     describe_factors,
     f_cells,
     finding,
-    for_each_level,
 )
 from rankcov._reports.presenter import Page, Presenter
 from rankcov._reports.style import Style
@@ -43,11 +42,14 @@ def cell_table(
 
 class CellPresenter(Presenter[CellT]):
     def cell_page(self, header: Table, own_tables: list[Table], style: Style) -> Page:
-        """The tests and the relative effects, the model's own tables, and the response."""
+        """The tests and the relative effects, the model's own tables, and the response.
+
+        The effects are folded, unless they are all that says how a few groups differ.
+        """
         fit = self.fit
-        heading, typical = self.typical(fit.cells, style)
-        rows = [[f"{n:,}", text] for n, text in zip(fit.cells.sizes, typical, strict=True)]
-        columns = ["n", heading]
+        typical = self.typical(fit.cells, style)
+        rows = [[f"{n:,}", text] for n, text in zip(fit.cells.sizes, typical.texts, strict=True)]
+        columns = ["n", typical.heading]
         if fit.crossing.replicated:
             subjects = fit.subjects_in(fit.cells.codes)
             rows = [[f"{n:,}", *row] for n, row in zip(subjects, rows, strict=True)]
@@ -57,18 +59,36 @@ class CellPresenter(Presenter[CellT]):
             "A relative effect is the chance that a response from the cell exceeds one from all "
             "cells together, with ties as halves."
         )
-        tables = [header, _tests_table(fit), _effects_table(fit, style), *own_tables, groups]
-        return Page(tables, notes=[definition])
+        with collect_warnings() as cautions:
+            effects = _effects_table(fit, style)
+        tables = [header, _tests_table(fit), effects, *own_tables, groups]
+        page = Page(tables, notes=[*cautions, definition], folded=[*own_tables])
+        if fit.effect_kind == "probability" or fit.others or fit.cells.count == 2:
+            page.folded += [effects, *page.notes]
+        return page
 
     def findings(self) -> list[str]:
-        tests = zip(self.fit.term_titles, self.fit.f_tests, strict=True)
-        return [f"{finding(test)} for {name}" for name, test in tests]
+        """Where an F would have an infinite df, all terms go by the name ATS."""
+        tests = self.fit.f_tests
+        as_ats = any(math.isinf(test.df_denom) for test in tests)
+        names = [self._term_words(k) for k in range(len(tests))]
+        return [
+            f"{finding(t, as_ats=as_ats)} for {name}" for t, name in zip(tests, names, strict=True)
+        ]
+
+    def _term_words(self, position: int) -> str:
+        crossing, names = self.fit.crossing, [factor.name for factor in self.design.factors]
+        outer = [names[k] for k in crossing.outer_of(position)]
+        inner = [names[k] for k in crossing.terms[position] if k not in crossing.outer_of(position)]
+        term = f"the interaction of {join(inner)}" if len(inner) > 1 else inner[0]
+        return f"{term} within {join(outer)}" if outer else term
 
     def anova_type_sentence(self) -> str:
-        design = self.design
+        design, findings = self.design, self.findings()
+        kind = "" if findings[0].startswith("ATS") else "ANOVA-type "
         return (
             f"{formats.capitalised(self.analysis())} of {design.response.name}"
-            f"{adjusted_for(design)} gave ANOVA-type {'; '.join(self.findings())} "
+            f"{adjusted_for(design)} gave {kind}{'; '.join(findings)} "
             f"(N = {self.sample_size()}){self.caveat()}."
         )
 
@@ -83,15 +103,6 @@ class CellPresenter(Presenter[CellT]):
         if not details:
             return super().sample_size()
         return f"{count(len(self.fit.subjects.levels), 'subject')}, with {join(details)}"
-
-    def remarks(self) -> list[str]:
-        """The direction of the group's main effect, which the comparisons by level may not show."""
-        fit = self.fit
-        if not fit.others or len(fit.group.levels) > MAX_GROUPS_FOR_ALL_PAIRS:
-            return []
-        effects = for_each_level(formats.column(fit.mean_group_effects(), 2), fit.group)
-        others = join([factor.name for factor in fit.others])
-        return [f"Averaged over {others}, the relative effect was {join(effects)}."]
 
 
 def factor_roles(fit: CellFit) -> list[tuple[str, str]]:

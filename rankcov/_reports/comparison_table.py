@@ -1,115 +1,135 @@
-"""The tables of `Comparisons`: the groups, and their pairs."""
+"""The tables of `Comparisons`: the groups, their pairs, and any main effects or wins."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from rankcov import _formats as formats
+from rankcov._display.document import Exhibit
 from rankcov._display.table import Table
+from rankcov._messages import Caution
 from rankcov._reports import comparison_words as words
-from rankcov._reports.comparisons import Outcome, describe_groups
+from rankcov._reports.comparisons import Outcome
+from rankcov._reports.group_table import LETTERS, group_table, named, outcome_blocks, stack
+from rankcov._reports.labels import with_capitals
 from rankcov._reports.style import Style
 from rankcov._types import IntArray
 
-_Columns = dict[str, list[str]]
-
 
 def comparison_tables(
-    outcomes: Sequence[Outcome], style: Style, title: str | None
-) -> tuple[list[Table], list[str], list[str]]:
-    """The two tables, their footnotes, and advice for the screen."""
-    title = words.title(outcomes) if title is None else title
-    groups, has_letters = _groups_table(outcomes, style, title)
-    pairs, notes = pairs_table(outcomes, style, "Comparisons")
-    if has_letters:
-        notes.insert(0, words.letters_note(outcomes))
-    if "Subjects" in groups.header:
-        notes.insert(0, "n counts the measurements, which the values describe.")
-    if any(outcome.design.covariates for outcome in outcomes):
-        notes.insert(0, "The groups' values are not adjusted for covariates; the comparisons are.")
-    names = [outcome.name for outcome in outcomes]
-    cautions = [[*o.presenter.fit.all_cautions, *o.compared.cautions] for o in outcomes]
-    warnings = [f"Warning: {caution}" for caution in words.by_outcome(cautions, names)]
-    advice = []
+    outcomes: Sequence[Outcome], style: Style, title: str | None = None
+) -> list[Exhibit]:
+    made = [_groups(outcomes, style, words.title(outcomes) if title is None else title)]
+    subject = outcomes[0].name if len(outcomes) == 1 else "the outcomes"
+    table, notes = pairs_table(outcomes, style, f"Comparisons of {subject}")
+    made.append(Exhibit(table, [*_overall_notes(outcomes), *notes]))
+    if mains := [main for outcome in outcomes for main in outcome.main_effects]:
+        made.append(_main_effects(mains, style, f"Main effects on {subject}"))
+    for outcome in outcomes:
+        made += outcome.presenter.pair_details(outcome.pairs)[0]
+    labels = [outcome.presenter.labels for outcome in outcomes]
+    return [Exhibit(with_capitals(table, *labels), notes) for table, notes in made]
+
+
+def all_cautions(outcomes: Sequence[Outcome]) -> list[Caution]:
+    cautions = [[*o.presenter.fit.all_cautions, *o.later_cautions] for o in outcomes]
+    return words.by_outcome(cautions, [outcome.name for outcome in outcomes])
+
+
+def advice(outcomes: Sequence[Outcome]) -> list[str]:
+    """For the screen alone, as it names options."""
     if any(o.compared.meandiff is not None and o.compared.prob is not None for o in outcomes):
-        advice.append(
+        return [
             "This is rerank=False, the default with few replicates. Probabilities and shifts are "
             "in to_frame(). With rerank=True they get limits, and each pair its own ranks."
-        )
-    return [groups, pairs], [*warnings, *notes], advice
+        ]
+    if any(o.compared.out_of_reach.any() and len(o.pairs.levels) > 2 for o in outcomes):
+        return ["compare(rerank=False) uses the error of all groups."]
+    return []
 
 
-def _groups_table(outcomes: Sequence[Outcome], style: Style, title: str) -> tuple[Table, bool]:
-    described = [describe_groups(outcome.presenter, outcome.slices, style) for outcome in outcomes]
+def _groups(outcomes: Sequence[Outcome], style: Style, title: str) -> Exhibit:
     blocks = []
-    for outcome, groups in zip(outcomes, described, strict=True):
-        size = len(groups.names)
-        columns = {
-            "place": [place for place in groups.places for _ in range(size)],
-            "group": groups.names * len(groups.places),
-        }
-        if outcome.compared.sizes.tolist() != groups.sizes:
-            columns["Subjects"] = formats.counts(outcome.compared.sizes)
-        columns |= {"n": formats.counts(groups.sizes), groups.heading: groups.typical}
-        if letters := outcome.letters():
-            columns["Letters"] = letters
-        blocks.append(columns)
+    for outcome, name in zip(outcomes, _names(outcomes), strict=True):
+        blocks += named(name, outcome_blocks(outcome, style))
     terms = {outcome.term for outcome in outcomes}
     heading = terms.pop() if len(terms) == 1 else "Group"
-    return _stack(title, outcomes, blocks, heading), any("Letters" in block for block in blocks)
+    table, notes = group_table(title, blocks, places=_places(outcomes), groups=heading)
+    notes, kinds = list(notes), {measure.kind for block in blocks for measure in block.measures}
+    if any(outcome.design.covariates for outcome in outcomes):
+        notes.append(words.unadjusted_note(kinds))
+    if "Subjects" in kinds:
+        notes.append("n counts the measurements, which the values describe.")
+    if LETTERS in kinds:
+        notes.append(words.letters_note(outcomes))
+    return Exhibit(table, notes)
+
+
+def _names(outcomes: Sequence[Outcome]) -> list[str]:
+    """What tells the outcomes' rows apart."""
+    if len(outcomes) == 1:
+        return [""]
+    is_alike = len({outcome.term for outcome in outcomes}) == 1
+    return [outcome.name if is_alike else words.title([outcome]) for outcome in outcomes]
+
+
+def _places(outcomes: Sequence[Outcome]) -> str:
+    return "Outcome" if len(outcomes) > 1 else ""
+
+
+def _overall_notes(outcomes: Sequence[Outcome]) -> list[str]:
+    notes = [
+        [f"The test of all groups together gave {outcome.presenter.findings()[0]}."]
+        * (len(outcome.design.factors) == 1 and len(outcome.pairs.levels) > 2)
+        for outcome in outcomes
+    ]
+    return words.by_outcome(notes, [outcome.name for outcome in outcomes])
+
+
+def _main_effects(mains: Sequence[Outcome], style: Style, title: str) -> Exhibit:
+    is_one = len({main.name for main in mains}) == 1
+    places = [main.term if is_one else words.title([main]) for main in mains]
+    blocks = [_columns(main, place, style) for main, place in zip(mains, places, strict=True)]
+    title = f"{title} [{words.name_limits(mains)}]"
+    table = stack(title, blocks, places="Factor", groups="Comparison")
+    adjusted = [main for main in mains if main.compared.is_adjusted]
+    notes = [
+        "The levels of each factor are averaged over the other factors.",
+        words.effects_note(mains, list(mains[0].effect_cells(None))),
+        *words.by_outcome([[words.adjustment([m])] for m in adjusted], [m.term for m in adjusted]),
+    ]
+    return Exhibit(table, notes)
 
 
 def pairs_table(
     outcomes: Sequence[Outcome], style: Style, title: str, rows: IntArray | None = None
 ) -> tuple[Table, list[str]]:
     """A row for each comparison, or for some `rows` of one outcome's; and the footnotes."""
-    blocks = []
-    headings: dict[str, None] = {}
-    for outcome in outcomes:
-        effects = outcome.effect_cells(style.digits)
-        headings |= dict.fromkeys(effects)
-        if outcome.compared.undecided is not None and outcome.compared.meandiff is None:
-            shares = outcome.compared.undecided
-            effects["Pairs undecided"] = ["n/a" if np.isnan(s) else f"{s:.0%}" for s in shares]
-        columns = {
-            "place": [row.place for row in outcome.rows],
-            "group": [f"{row.second} vs {row.first}" for row in outcome.rows],
-            **effects,
-            **outcome.pvalue_cells(),
-        }
-        if rows is not None:
-            columns = {heading: [cells[k] for k in rows] for heading, cells in columns.items()}
-        blocks.append(columns)
+    blocks = [_columns(o, name, style) for o, name in zip(outcomes, _names(outcomes), strict=True)]
+    if rows is not None:
+        blocks = [{heading: [cells[k] for k in rows] for heading, cells in blocks[0].items()}]
+    pairs = [pair for block in blocks for pair in block["group"]]
+    if len(pairs) > len(set(pairs)) == 1:  # Said once, it leaves room for the numbers.
+        title = f"{title}: {pairs[0]}"
+        blocks = [{**block, "group": []} for block in blocks]
+    headings = dict.fromkeys(o.heading(effect) for o in outcomes for effect in o.compared.effects)
     notes = [
         words.effects_note(outcomes, list(headings)),
         *words.by_outcome([words.method_notes(o) for o in outcomes], [o.name for o in outcomes]),
         words.adjustment(outcomes),
     ]
-    table = _stack(f"{title} [{words.name_limits(outcomes)}]", outcomes, blocks, "Comparison")
+    title = f"{title} [{words.name_limits(outcomes)}]"
+    table = stack(title, blocks, places=_places(outcomes), groups="Comparison")
     return table, [note for note in notes if note]
 
 
-def _stack(
-    title: str, outcomes: Sequence[Outcome], blocks: Sequence[_Columns], heading: str
-) -> Table:
-    """The outcomes' columns, one block below another, after a column that names each block."""
-    headings = dict.fromkeys(name for block in blocks for name in list(block)[2:])
-    last = [name for name in ("Letters", "p", "Adjusted p") if name in headings]
-    names = [*(name for name in headings if name not in last), *last]
-    rows = []
-    for outcome, block in zip(outcomes, blocks, strict=True):
-        start = [outcome.name] if len(outcomes) > 1 else []
-        places = [", ".join(filter(None, [*start, place])) for place in block["place"]]
-        columns = [_cells(block, name) for name in ("group", *names)]
-        rows += [list(row) for row in zip(_first_of_each(places), *columns, strict=True)]
-    if not any(row[0] for row in rows):
-        return Table(title, [heading, *names], [row[1:] for row in rows])
-    return Table(title, ["Outcome" if len(outcomes) > 1 else "", heading, *names], rows, labels=2)
-
-
-def _cells(block: Mapping[str, list[str]], name: str) -> list[str]:
-    return block.get(name, [""] * len(block["group"]))
-
-
-def _first_of_each(texts: Sequence[str]) -> Iterable[str]:
-    return ("" if k and text == texts[k - 1] else text for k, text in enumerate(texts))
+def _columns(outcome: Outcome, name: str, style: Style) -> dict[str, list[str]]:
+    effects, shares = outcome.effect_cells(style.digits), outcome.compared.undecided
+    if shares is not None and outcome.compared.meandiff is None:
+        effects["Pairs undecided"] = ["n/a" if np.isnan(s) else formats.percent(s) for s in shares]
+    return {
+        "place": [", ".join(filter(None, [name, row.place])) for row in outcome.rows],
+        "group": [f"{row.second} vs {row.first}" for row in outcome.rows],
+        **effects,
+        **outcome.pvalue_cells(),
+    }

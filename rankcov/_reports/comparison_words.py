@@ -1,6 +1,6 @@
-"""How comparisons were made and what their effects mean: footnotes, and sentences of methods."""
+"""How comparisons were made and what their effects mean: titles and footnotes."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -8,11 +8,11 @@ import numpy as np
 from rankcov import _formats as formats
 from rankcov._messages import count, first_few, join
 from rankcov._reports.comparisons import DIFFERENCE, PROBABILITY, SHIFT, WIN_RATIO, Outcome
-from rankcov._reports.phrases import block_names, covariate_names
-from rankcov._reports.sources import Citations
+from rankcov._reports.measures import ADJUSTED
+from rankcov._reports.phrases import block_words, covariate_names
 
-_SAME_STRATUM = " in the same stratum"
-OTHER_ROWS = " The other rows read alike."
+SAME_STRATUM = " in the same stratum"
+OTHER_ROWS = " The other comparisons read alike."
 FOLLOW_UP = "The win ratio and the share of pairs undecided depend on the length of follow-up."
 
 ADJUSTMENTS = {
@@ -48,16 +48,16 @@ def explain_effects(
     headings: Sequence[str], second: str, first: str, *, has_strata: bool = False
 ) -> str:
     """A footnote on effects, for the comparison of the group `second` with the group `first`."""
-    same = _SAME_STRATUM if has_strata else ""
+    same = SAME_STRATUM if has_strata else ""
     meanings = {
-        WIN_RATIO: f"the pairs of rows that {second} wins over those that {first} wins, so above 1 "
-        f"favours {second}",
+        WIN_RATIO: f"the pairs of subjects that {second} wins over those that {first} wins, so "
+        f"above 1 favours {second}",
         PROBABILITY: f"the chance that a value from {second} exceeds one from {first}{same}, with "
         "ties as halves; 0.5 is no difference",
-        SHIFT: f"the Hodges-Lehmann difference, {second} less {first}{same}, in the response's "
+        SHIFT: f"the Hodges-Lehmann difference, {second} less {first}{same}, in the outcome's "
         "units",
-        DIFFERENCE: f"how much more often {second} than {first} exceeds a value from all cells "
-        "together, so it depends on them all; 0 is no difference",
+        DIFFERENCE: f"how much more often a value from {second} than one from {first} exceeds one "
+        "drawn from the whole design; 0 is no difference",
     }
     of_means = f"{second} less {first}, when all groups are ranked together"
     return " ".join(f"{heading}: {meanings.get(heading, of_means)}." for heading in headings)
@@ -95,12 +95,12 @@ def name_test(outcome: Outcome) -> str:
         return f"a t test of the {outcome.presenter.mean_name}s"
     if compared.test == "cells":
         return "a t test of the relative effects"
-    if _is_all_exact(outcome):
+    if is_all_exact(outcome):
         return "an exact permutation test"
     return outcome.presenter.pair_test()
 
 
-def _is_all_exact(outcome: Outcome) -> bool:
+def is_all_exact(outcome: Outcome) -> bool:
     compared = outcome.compared
     return bool(compared.exact.any() and (compared.exact | np.isnan(compared.pvalues)).all())
 
@@ -111,7 +111,7 @@ def note_on_test(outcome: Outcome) -> str:
     test = presenter.pair_test() if compared.test == "scores" else name_test(outcome)
     if presenter.fit.strata:
         how = "centred in" if compared.test == "means" else "within"
-        test += f" {how} strata of {block_names(design)}"
+        test += f" {how} strata of {block_words(design)}"
     if design.covariates:
         test += f", adjusted for {covariate_names(design)}"
     test += presenter.pooling
@@ -122,12 +122,12 @@ def note_on_test(outcome: Outcome) -> str:
         shared = "ranks and the error" if compared.test == "means" else "ranks"
         note += f"The p-values are from {test}, on the {shared} of all groups."
     elif len(outcome.pairs.levels) > 2:
-        note += f"Each pair is ranked on its own rows, and tested by {test}."
+        note += f"Each pair of groups is ranked on its own, and tested by {test}."
     elif len(outcome.rows) > 1:
-        note += f"Each p-value is from {test}, on the rows of its comparison alone."
+        note += f"Each p-value is from {test}, on the data of its comparison alone."
     else:
         note += f"The p-value is from {test}."
-    if compared.exact.any() and not _is_all_exact(outcome):
+    if compared.exact.any() and not is_all_exact(outcome):
         exact = [
             row.label
             for row, is_exact in zip(outcome.rows, compared.exact, strict=True)
@@ -190,7 +190,7 @@ def reach_note(outcome: Outcome) -> str:
     if not out_of_reach.all():
         rows = [row.label for row, is_out in zip(outcome.rows, out_of_reach, strict=True) if is_out]
         which = f" for {first_few(rows)}"
-    return f"With so few rows, or so many ties, no exact p-value{which} could be significant."
+    return f"With so few subjects, or so many ties, no exact p-value{which} could be significant."
 
 
 def scores_note(outcome: Outcome) -> str:
@@ -200,16 +200,30 @@ def scores_note(outcome: Outcome) -> str:
         return "The test is one-sided, and the intervals are two-sided."
     return (
         "The test weighs the values by its own scores, while the effects and their intervals count "
-        "all pairs of rows alike, so the two answer different questions."
+        "all pairs of subjects alike, so the two answer different questions."
     )
+
+
+def tied_note(outcome: Outcome) -> str:
+    if not outcome.tied_shifts.any():
+        return ""
+    return "No shift is given where so many values are tied that it and both its limits are 0."
 
 
 def method_notes(outcome: Outcome) -> list[str]:
     """The footnotes on one outcome's tests."""
-    reach = reach_note(outcome)
-    if reach and len(outcome.pairs.levels) > 2:
-        reach += " compare(rerank=False) uses the error of all groups."
-    return [note for note in (note_on_test(outcome), reach, scores_note(outcome)) if note]
+    return [
+        note
+        for write in (note_on_test, reach_note, scores_note, tied_note)
+        if (note := write(outcome))
+    ]
+
+
+def unadjusted_note(kinds: Collection[str]) -> str:
+    """On the groups' descriptions, which are measures of these kinds."""
+    if any(kind.startswith(ADJUSTED) for kind in kinds):
+        return "Adjusted values are those of the groups once they are weighted to be alike."
+    return "The groups' values are not adjusted for covariates."
 
 
 def by_outcome(notes: Sequence[Sequence[_Note]], names: Sequence[str]) -> list[_Note]:
@@ -225,80 +239,3 @@ def by_outcome(notes: Sequence[Sequence[_Note]], names: Sequence[str]) -> list[_
         note if len(own) == len(names) else type(note)(f"{first_few(own)}: {note}")
         for note, own in owners.items()
     ]
-
-
-def methods_sentences(outcome: Outcome, cite: Citations) -> list[str]:
-    """On the test of each pair, its effects and their intervals."""
-    compared, presenter = outcome.compared, outcome.presenter
-    sentences = _test_sentences(outcome)
-    if compared.meandiff is not None:
-        return sentences
-    second, first = ("one group", "the other")
-    if len(outcome.pairs.levels) == 2:
-        _, second, first = outcome.rows[0]
-    same = _SAME_STRATUM if presenter.fit.strata else ""
-    sentences.append(
-        f"We estimated the probability that a value from {second} exceeds one from {first}{same}, "
-        f"with ties as halves{presenter.probability_method(cite)}, and gave it a Wilson-type "
-        f"interval {cite('schuurhuis')}."
-    )
-    if compared.win_ratio is not None:
-        sentences.append(
-            f"The win ratio {cite('pocock')} was estimated in the same way among the pairs of "
-            "observations that were decided."
-        )
-    if "hl_shift" in compared.effects:
-        sentences.append(presenter.shift_method(cite))
-    if not compared.follow:
-        return [*sentences, scores_note(outcome)]
-    sentences.append(
-        "Where needed, an interval was stretched to the value of no difference or cut at it, so "
-        f"that it excludes that value only if the test is significant {cite('fay')}."
-    )
-    if "hl_shift" in compared.effects:
-        sentences.append("A significant shift can have a limit of exactly 0.")
-    return sentences
-
-
-def _test_sentences(outcome: Outcome) -> list[str]:
-    compared, slices, n_levels = outcome.compared, outcome.slices, len(outcome.pairs.levels)
-    if outcome.stated or (outcome.is_printed_test and compared.meandiff is None):
-        return []
-    if n_levels == 2:
-        subject = f"The two levels of {outcome.term} were compared"
-    elif compared.control is None:
-        subject = f"All pairs of levels of {outcome.term} were compared"
-    else:
-        subject = f"Each other level of {outcome.term} was compared with {outcome.rows[0].first}"
-    if slices.by:
-        subject += f" at each level of {join([factor.name for factor in slices.by_factors])}"
-    if slices.rest:
-        subject += f", averaged over {outcome.averaged_over},"
-    if compared.test == "means":
-        strata = outcome.presenter.fit.strata
-        centred = ", which were ranked over all strata and centred in each" if strata else ""
-        return [f"{subject} by {name_test(outcome)}, with the error of all groups{centred}."]
-    if compared.test == "cells":
-        scale = outcome.presenter.difference_scale
-        return [
-            f"{subject} by {name_test(outcome)}, which come from the ranks of all cells and so "
-            "depend on them all.",
-            f"Their differences were given intervals{scale}." if scale else "",
-        ]
-    if n_levels > 2 or slices.by:
-        subject += ", with the observations of each comparison ranked afresh,"
-    if len(outcome.rows) == 1 and compared.exact[0]:
-        return ["The p-value was exact, from all relabellings of the two groups."]
-    test = outcome.presenter.pair_test() if compared.test == "scores" else name_test(outcome)
-    sentences = [f"{subject} by {test}."]
-    if compared.exact.any():
-        which = "" if _is_all_exact(outcome) else "for comparisons with few observations, "
-        start = formats.capitalised(f"{which}the p-value")
-        sentences.append(f"{start} was exact, from all relabellings of the two groups.")
-    return sentences
-
-
-def adjustment_sentence(outcomes: Sequence[Outcome], cite: Citations) -> str:
-    adjusted = [outcome.compared for outcome in outcomes if outcome.compared.is_adjusted]
-    source = {"max-t": "hothorn", "holm": "holm"}.get(str(adjusted[0].adjust)) if adjusted else None
-    return adjustment(outcomes, cited=cite(source) if source else "", verb="were")

@@ -2,15 +2,17 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from rankcov import _formats as formats
+from rankcov._core.partition import Partition
 from rankcov._design.cells import cell_index, count_cells
 from rankcov._design.design import Design, Variable
 from rankcov._estimates.baseline import Baseline, baseline_of, subject_rows
+from rankcov._estimates.cells import CellFit
 from rankcov._estimates.compared import (
     MAX_COMPARISONS,
     Compared,
@@ -23,13 +25,13 @@ from rankcov._estimates.fit import Fit
 from rankcov._estimates.pairs import Pairs, Slices, count_pairs
 from rankcov._estimates.resampling import Resampled
 from rankcov._estimates.scoring import cells_of
-from rankcov._messages import join
+from rankcov._messages import Caution, join
 from rankcov._reports.phrases import name_level
 from rankcov._reports.presenter import Presenter
-from rankcov._reports.style import Style
-from rankcov._types import FloatArray, IntArray
+from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
+as_cell = formats.as_cell  # TEMP
 PROBABILITY = "Probability higher"
 SHIFT = "Shift"
 WIN_RATIO = "Win ratio"
@@ -46,44 +48,37 @@ _MAX_UNASKED_PAIRS = 1_000
 
 
 class Groups(NamedTuple):
-    """The size and the typical value of each group, in one slice after another.
-
-    `places` names the slices, and is [""] if there is only one.
-    """
+    """The groups in one slice after another. `places` names the slices, and is [""] for one."""
 
     places: list[str]
     names: list[str]
-    sizes: list[int]
-    heading: str
-    typical: list[str]
+    cells: Partition
 
 
-def describe_groups(presenter: Presenter[Any], slices: Slices, style: Style) -> Groups:
-    cells = cells_of([*slices.by_factors, *slices.term_factors], presenter.design.nobs)
-    heading, typical = presenter.typical(cells, style)
-    return Groups(_places(slices), name_levels(slices), cells.sizes.tolist(), heading, typical)
+def name_groups(design: Design, slices: Slices) -> Groups:
+    cells = cells_of([*slices.by_factors, *slices.term_factors], design.nobs)
+    return Groups(name_places(slices.by_factors, slices.factors), name_levels(slices), cells)
 
 
-def _places(slices: Slices) -> list[str]:
-    by = slices.by_factors
-    return [_name_place(by, cell) for cell in cell_index(by)] if by else [""]
+def name_places(by: Sequence[Variable], factors: Sequence[Variable]) -> list[str]:
+    """The cells of some of the factors."""
+    return [_name_place(by, cell, factors) for cell in cell_index(by)] if by else [""]
 
 
 def name_levels(slices: Slices) -> list[str]:
-    factors = slices.term_factors
-    if len(factors) == 1:
-        return [name_level(factors[0], level) for level in slices.levels]
-    return ["/".join(map(name_level, factors, cell)) for cell in slices.levels]
+    term = slices.term_factors
+    name = partial(name_level, others=slices.factors)
+    if len(term) == 1:
+        return [name(term[0], level) for level in slices.levels]
+    return [" / ".join(map(name, term, cell)) for cell in slices.levels]
 
 
-def _name_place(factors: Sequence[Variable], cell: Any) -> str:
-    """As in "Week 4" or "sex male": a word alone could be taken for one of the groups."""
-    levels = cell if len(factors) > 1 else [cell]
+def _name_place(by: Sequence[Variable], cell: Any, factors: Sequence[Variable]) -> str:
+    """As in "Week 4" or "sex = male": a word alone could be taken for one of the groups."""
     names = []
-    for factor, level in zip(factors, levels, strict=True):
-        text = name_level(factor, level)
-        is_word = isinstance(level, str) and not any(map(str.isdigit, level))
-        names.append(f"{factor.name} {text}" if is_word else text)
+    for factor, level in zip(by, cell if len(by) > 1 else [cell], strict=True):
+        text = name_level(factor, level, factors)
+        names.append(f"{factor.name} = {text}" if text.isalpha() and text != factor.name else text)
     return ", ".join(names)
 
 
@@ -102,7 +97,11 @@ class Row(NamedTuple):
 def name_rows(slices: Slices, pairs: Pairs) -> list[Row]:
     names = name_levels(slices)
     ends = list(zip(pairs.first, pairs.second, strict=True))
-    return [Row(place, names[j], names[i]) for place in _places(slices) for i, j in ends]
+    return [
+        Row(place, names[j], names[i])
+        for place in name_places(slices.by_factors, slices.factors)
+        for i, j in ends
+    ]
 
 
 @dataclass(frozen=True)
@@ -143,7 +142,7 @@ class Outcome:
 
     @property
     def term(self) -> str:
-        return ":".join(factor.name for factor in self.slices.term_factors)
+        return join([factor.name for factor in self.slices.term_factors])
 
     @property
     def averaged_over(self) -> str:
@@ -182,13 +181,45 @@ class Outcome:
     def effect_texts(self, effect: str, digits: int | None) -> list[list[str]]:
         rows = self.compared.effects[effect]
         if effect == "hl_shift":
-            return limit_texts(rows, digits, None)
+            texts = zip(limit_texts(rows, digits, None), self.tied_shifts, strict=True)
+            return [[] if is_tied else own for own, is_tied in texts]
         return limit_texts(rows, None if self.compared.test == "means" else 2, NULL_VALUES[effect])
+
+    @property
+    def tied_shifts(self) -> BoolArray:
+        """The rows whose shift and both limits are 0, which reads as a certainty that it is not."""
+        shifts = self.compared.effects.get("hl_shift")
+        return np.zeros(len(self.rows), bool) if shifts is None else (shifts == 0).all(axis=1)
+
+    @cached_property
+    def main_effects(self) -> list["Outcome"]:
+        """In a design of several factors: each between factor, averaged over the others."""
+        fit, compared = self.presenter.fit, self.compared
+        if not isinstance(fit, CellFit) or len(fit.design.factors) == 1 or self.slices.rest:
+            return []
+        made = []
+        for k, factor in enumerate(fit.design.factors):
+            is_compared = (k,) == compared.term and compared.control is not None
+            control = factor.levels[compared.control or 0] if is_compared else None
+            n_pairs = count_pairs(len(factor.levels), choose_control([factor], control))
+            if (k,) in fit.crossing.terms and not fit.within[k] and n_pairs <= _MAX_HEADLINE_ROWS:
+                request = Request(control=control, adjust=compared.adjust, alpha=compared.alpha)
+                (main,) = compare_fits([fit], request, chosen=[Slices(fit.design.factors, [k])])
+                made.append(Outcome(self.name, self.presenter, main))
+        return made
+
+    @property
+    def later_cautions(self) -> list[Caution]:
+        """The warnings on what is printed that fitting did not raise."""
+        each = (self, *self.main_effects)
+        return list(dict.fromkeys(caution for one in each for caution in one.compared.cautions))
 
     def effect_cells(self, digits: int | None) -> dict[str, list[str]]:
         """By heading, each row's "estimate [lower, upper]"."""
         return {
-            self.heading(effect): [as_cell(texts) for texts in self.effect_texts(effect, digits)]
+            self.heading(effect): [
+                formats.as_cell(texts) for texts in self.effect_texts(effect, digits)
+            ]
             for effect in self.compared.effects
         }
 
@@ -221,12 +252,6 @@ class Outcome:
             return self.compared.letters(self.design) if len(self.pairs.levels) > 2 else None
         except DataError:
             return None
-
-
-def as_cell(texts: Sequence[str]) -> str:
-    if len(texts) == 3:
-        return "{} [{}, {}]".format(*texts)
-    return texts[0] if texts else "n/a"
 
 
 def limit_texts(rows: FloatArray, decimals: int | None, null: float | None) -> list[list[str]]:

@@ -1,6 +1,5 @@
 """Any DataFrame that rankcov returns, formatted for print."""
 
-import re
 from collections.abc import Iterator, Sequence
 from typing import Any
 
@@ -9,10 +8,12 @@ import pandas as pd
 from rankcov import _formats as formats
 from rankcov._display.table import Table
 from rankcov._messages import join
-from rankcov._reports.attrs import level_of, plain
+from rankcov._reports.attrs import level_of
 from rankcov._reports.comparison_words import ADJUSTMENTS, OTHER_ROWS, explain_effects
-from rankcov._reports.comparisons import NULL_VALUES, PROBABILITY, SHIFT, as_cell, limit_texts
-from rankcov._reports.labels import Labels, level_label, name_label, term_label
+from rankcov._reports.comparisons import NULL_VALUES, PROBABILITY, SHIFT, limit_texts
+from rankcov._reports.labels import Labels, group_label, level_label, name_label, term_label
+from rankcov._reports.measures import NOT_REACHED
+from rankcov._reports.screen_table import screened_groups, with_printed_medians
 from rankcov._reports.style import Style
 
 _HEADINGS = {
@@ -38,6 +39,7 @@ _HEADINGS = {
     "hl_shift": SHIFT,
     "hl_shift_se": "SE of shift",
     "mean_z": "Mean Z",
+    "z_score": "Z",
     "fmi": "FMI",
     "hl_shift_fmi": "FMI of shift",
     **{name: name for name in ("n", "t", "df")},
@@ -45,7 +47,8 @@ _HEADINGS = {
 # Our names that need only a capital and spaces.
 _WORDS = (
     "adjusted_median advice after before check effect effective_n estimate mean median rank_mean "
-    "share_outside statistic win_odds wins losses ties net_benefit win_ratio events"
+    "share_outside statistic win_odds wins losses ties net_benefit win_ratio events "
+    "fitted_rank mean_score"
 )
 _HEADINGS |= {name: name.replace("_", " ").capitalize() for name in _WORDS.split()}
 _PVALUES = ("pvalue", "pvalue_adj", "wts_pvalue")
@@ -59,19 +62,21 @@ def frame_table(
     frame: pd.DataFrame, labels: Labels, style: Style, title: str | None
 ) -> tuple[Table, list[str]]:
     """The table and its footnotes. Text goes first, and each estimate takes its limits."""
-    frame = _with_printed_medians(frame, labels, style)
+    frame = with_printed_medians(frame, labels, style)
     text = list(_index_columns(frame, labels))
     remaining = [(name, frame.iloc[:, k]) for k, name in enumerate(frame.columns)]
     names = list(frame.columns)
     pairs = []
-    if "group1" in names and "group2" in names:
+    if "group1" in names and "group2" in names and "columns" not in frame.attrs:
         start = names.index("group1")
-        text += [_text_column(name, values, labels) for name, values in remaining[:start]]
+        text += [_text_column(frame, name, values, labels) for name, values in remaining[:start]]
         pairs = _comparisons(frame, labels, places=names[:start])
         text.append(("Comparison", [" vs ".join(pair) for pair in pairs]))
         remaining = [(n, v) for n, v in remaining[start:] if n not in ("group1", "group2")]
 
     limits = _limits(frame) if frame.columns.is_unique else {}
+    own = frame.attrs.get("columns", {})
+    limits = {name: pair for name, pair in limits.items() if name not in own}
     merged = {name for pair in limits.values() for name in pair}
     numbers = []
     for name, values in remaining:
@@ -82,54 +87,21 @@ def frame_table(
         elif name in frame.attrs.get("printed", ()):
             numbers.append((name, values.tolist()))
         elif pd.api.types.is_numeric_dtype(values) and not pd.api.types.is_bool_dtype(values):
-            numbers.append((_heading(name, labels), _numbers(name, values, style)))
+            # A user's own column holds measurements, whatever its name.
+            kind = None if name in own else name
+            numbers.append((_heading(frame, name, labels), _numbers(kind, values, style)))
         elif name == "exact" and "simultaneous" in frame.attrs:
             numbers.append(("Exact", ["yes" if value else "no" for value in values]))
         elif values.dtype.kind in "mM":
-            numbers.append(_text_column(name, values, labels))
+            numbers.append(_text_column(frame, name, values, labels))
         else:
-            text.append(_text_column(name, values, labels))
+            text.append(_text_column(frame, name, values, labels))
     header = [heading for heading, _ in (*text, *numbers)]
     rows = list(zip(*(cells for _, cells in (*text, *numbers)), strict=True))
     if title is None and "group" in frame.attrs:
         title = f"Outcomes by {name_label(labels, frame.attrs['group'])}"
     title = frame.attrs.get("title", "") if title is None else title
     return Table(title, header, rows, labels=len(text)), _footnotes(frame, labels, pairs)
-
-
-def _with_printed_medians(frame: pd.DataFrame, labels: Labels, style: Style) -> pd.DataFrame:
-    """A screen with effects, in a paper's order. Each outcome has its own units and decimals."""
-    attrs = frame.attrs
-    headings = {
-        f"median[{formats.label(group)}]": (
-            f"Median, {_group_label(labels, [attrs['group']], group)}"
-        )
-        for group in _groups(frame, labels)
-        if f"median[{formats.label(group)}]" in frame
-    }
-    if not headings:
-        return frame
-    rows = frame[list(headings)].itertuples(index=False, name=None)
-    shares = plain(attrs.get("shares", {}))
-    cells = [
-        shares[outcome]
-        if len(headings) == len(attrs["groups"]) and outcome in shares
-        else formats.column(row, style.digits)
-        for outcome, row in zip(map(formats.label, frame.index), rows, strict=True)
-    ]
-    medians = pd.DataFrame(cells, columns=list(headings.values()), dtype=object)
-    rest = frame.drop(columns=[*headings, "vr", "df_num", "df_denom"], errors="ignore")
-    order = sorted(rest.columns, key=lambda name: (name != "nobs") + (name in _PVALUES))
-    rest = rest[order]
-    for k, heading in enumerate(medians.columns):
-        rest.insert(int("nobs" in rest) + k, heading, medians[heading].to_numpy())
-    rest.attrs = {**attrs, "printed": list(headings.values())}
-    return rest
-
-
-def _groups(frame: pd.DataFrame, labels: Labels) -> list[Any]:
-    """Those of a screen with effects."""
-    return [level_of(group, labels) for group in frame.attrs.get("groups", ())]
 
 
 def _index_columns(frame: pd.DataFrame, labels: Labels) -> Iterator[tuple[str, list[str]]]:
@@ -141,8 +113,19 @@ def _index_columns(frame: pd.DataFrame, labels: Labels) -> Iterator[tuple[str, l
         values = index.get_level_values(level)
         if name is None:  # Outcomes, terms or contrasts.
             yield "", [formats.label(term_label(labels, value)) for value in values]
+        elif "levels" in frame.attrs:
+            yield _heading(frame, name, labels), [_covariate(frame, row, labels) for row in values]
         else:
-            yield _text_column(name, values, labels)
+            yield _text_column(frame, name, values, labels)
+
+
+def _covariate(frame: pd.DataFrame, row: Any, labels: Labels) -> str:
+    """A row of a table of balance, which may be for one level."""
+    if row not in frame.attrs["levels"]:
+        return name_label(labels, row)
+    name, level = frame.attrs["levels"][row]
+    printed = level_label(labels, name, level_of(level, labels))
+    return f"{name_label(labels, name)}: {formats.label(printed)}"
 
 
 def _comparisons(
@@ -154,7 +137,7 @@ def _comparisons(
 
     def label(level: Any) -> str:
         if term is None:
-            return _group_label(labels, factors, level)
+            return group_label(labels, factors, level)
         parts = zip(
             term, level if len(term) > 1 and isinstance(level, tuple) else [level], strict=False
         )
@@ -164,32 +147,22 @@ def _comparisons(
     return [(label(second), label(first)) for first, second in pairs]
 
 
-def _group_label(labels: Labels, factors: Sequence[str], level: Any) -> str:
-    """The level of whichever factor has a label for it. A bare number gets its factor's name."""
-    if isinstance(level, tuple):
-        return ", ".join(_group_label(labels, factors, part) for part in level)
-    for factor in [*factors, None]:
-        if (printed := level_label(labels, factor, level)) is not level:
-            return formats.label(printed)
-    if len(factors) == 1 and not isinstance(level, str):
-        return f"{name_label(labels, factors[0])} {formats.label(level)}"
-    return formats.label(level)
-
-
-def _text_column(name: Any, values: Any, labels: Labels) -> tuple[str, list[str]]:
+def _text_column(
+    frame: pd.DataFrame, name: Any, values: Any, labels: Labels
+) -> tuple[str, list[str]]:
     cells = [
         "" if pd.isna(value) is True else formats.label(level_label(labels, name, value))
         for value in values
     ]
-    return _heading(name, labels), cells
+    return _heading(frame, name, labels), cells
 
 
-def _heading(name: Any, labels: Labels) -> str:
-    if name in labels:
+def _heading(frame: pd.DataFrame, name: Any, labels: Labels) -> str:
+    if name in labels or (name in frame.attrs.get("factors", ()) and name not in frame):
         return name_label(labels, name)
-    if match := re.fullmatch("(.+)_(mean|median|mean_rank|rank|score)", str(name)):
-        known = _HEADINGS.get(name)
-        return known or f"{name_label(labels, match[1])}, {match[2].replace('_', ' ')}"
+    if name in (columns := frame.attrs.get("columns", {})):
+        variable, figure = columns[name]
+        return ", ".join(filter(None, [name_label(labels, variable), figure.replace("_", " ")]))
     return _HEADINGS.get(name) or formats.label(name)
 
 
@@ -218,11 +191,12 @@ def _estimate_column(
     if "simultaneous" in frame.attrs and name != "hl_shift":  # Limits that follow their tests.
         values = frame[[name, *limits]].to_numpy(float)
         texts = limit_texts(values, _decimals(name, style), NULL_VALUES.get(name))
-        cells = [as_cell(own) if own else "" for own in texts]
+        cells = [formats.as_cell(own) if own else "" for own in texts]
     else:
+        missing = NOT_REACHED if frame.attrs.get("censored") else ""
         rows = frame[[name, *limits]].itertuples(index=False, name=None)
-        cells = formats.with_limits(rows, _decimals(name, style), missing="")
-    return f"{_heading(name, labels)} [{kind}]", cells
+        cells = formats.with_limits(rows, _decimals(name, style), missing=missing)
+    return f"{_heading(frame, name, labels)} [{kind}]", cells
 
 
 def _decimals(name: Any, style: Style) -> int | None:
@@ -235,7 +209,7 @@ def _numbers(name: Any, values: "pd.Series[Any]", style: Style) -> list[str]:
         texts = [formats.pvalue(value) for value in present]
     elif name in _DEGREES:
         texts = [formats.degrees(value) for value in present]
-    elif pd.api.types.is_integer_dtype(values) or name in ("n", "nobs"):
+    elif pd.api.types.is_integer_dtype(values) or (name in ("n", "nobs") and not any(present % 1)):
         texts = [f"{int(value):,}" for value in present]
     else:
         texts = formats.column(present.astype(float), _decimals(name, style))
@@ -255,8 +229,8 @@ def _footnotes(frame: pd.DataFrame, labels: Labels, pairs: Sequence[tuple[str, s
                 note += f"{phrase} {join([name_label(labels, name) for name in attrs[key]])}"
         notes.append(f"{note}.")
         if "prob" in frame and "groups" in attrs:
-            groups = _groups(frame, labels)
-            first, second = (_group_label(labels, [attrs["group"]], group) for group in groups)
+            groups = screened_groups(frame, labels)
+            first, second = (group_label(labels, [attrs["group"]], group) for group in groups)
             notes.append(f"Medians are unadjusted. The effect is of {second} against {first}.")
         if attrs.get("shares") and "printed" in attrs:
             notes.append("For an outcome with two values, the share with the higher is shown.")

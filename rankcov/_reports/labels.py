@@ -12,7 +12,7 @@ from rankcov import _formats as formats
 from rankcov._design.design import Design, Losses, Part, Variable
 from rankcov._display.table import Table
 from rankcov._estimates.descriptions import is_graded
-from rankcov._messages import MAX_CHOICES, Caution, DataCaution, join, some
+from rankcov._messages import MAX_CHOICES, Caution, DataCaution, join, some, warn
 from rankcov.exceptions import DataError
 
 Labels: TypeAlias = Mapping[Any, Any]
@@ -127,8 +127,15 @@ def _are_grades(name: str, designs: Sequence[Design]) -> bool:
 
 
 def with_plain_words(labels: Labels, design: Design) -> Labels:
-    """With labels for a Surv or a Hierarchy that has none, since a paper holds no code."""
+    """With labels for our own names, as of a Surv or a product, since a paper holds no code."""
     added = dict(labels)
+    names = {variable.name for variable in (*design.factors, *design.covariates)}
+    for variable in (v for v in (*design.covariates, *design.blocks) if v.name not in labels):
+        columns = variable.name.split(":")
+        if len(columns) > 1 and names.issuperset(columns):
+            added[variable.name] = " by ".join(name_label(labels, name) for name in columns)
+        elif (first := variable.name.removesuffix("_")) in names - {variable.name}:
+            added[variable.name] = name_label(labels, first)  # One column in two roles.
     for part in (part for part in design.parts if part.events is not None):
         time, event = part.columns
         if part.name not in labels and part.name.removeprefix("-") not in labels:
@@ -137,6 +144,13 @@ def with_plain_words(labels: Labels, design: Design) -> Labels:
     if design.parts:
         added.setdefault(design.response.name, _composite_name(design, added))
     return added
+
+
+def in_plain_words(design: Design, labels: Labels | None) -> Design:
+    """For one sentence, under labels that come straight from the user."""
+    labels = check_labels(labels)
+    warn(*unused_label_cautions(labels, [design], may_be_shared=True))
+    return relabel(design, with_plain_words(by_name(labels, [design]), design))
 
 
 def _composite_name(design: Design, labels: Labels) -> str:
@@ -149,7 +163,7 @@ def capital(text: str, labels: Labels) -> str:
 
     Labels are given as they read inside a sentence. The data's own names are never changed.
     """
-    if not _PLAIN_WORD.match(text):
+    if not labels or not _PLAIN_WORD.match(text):
         return text
     for entry in labels.values():
         for label in map(str, entry.values() if isinstance(entry, Mapping) else [entry]):
@@ -158,9 +172,9 @@ def capital(text: str, labels: Labels) -> str:
     return text
 
 
-def with_capitals(table: Table, labels: Labels) -> Table:
-    if not labels:
-        return table
+def with_capitals(table: Table, *each: Labels) -> Table:
+    """In its title, its headings and its columns of text."""
+    labels = dict(enumerate(entry for own in each for entry in own.values()))
     rows = [
         [*(capital(cell, labels) for cell in row[: table.labels]), *row[table.labels :]]
         for row in table.rows
@@ -188,7 +202,8 @@ def name_label(labels: Labels, name: Any) -> str:
     if name not in labels and str(name).startswith("-") and name[1:] in labels:
         return f"{name_label(labels, name[1:])} (reversed)"
     label = labels.get(name, name)
-    return str(label.get(name, name) if isinstance(label, Mapping) else label)
+    label = label.get(name, name) if isinstance(label, Mapping) else label
+    return formats.label(label) if isinstance(label, tuple) else str(label)
 
 
 def term_label(labels: Labels, term: Any) -> str:
@@ -206,6 +221,18 @@ def level_label(labels: Labels, column: Any, level: Any) -> Any:
         return own[level]
     label = labels.get(level, level)
     return level if isinstance(label, Mapping) else label
+
+
+def group_label(labels: Labels, factors: Sequence[str], level: Any) -> str:
+    """The level of whichever factor has a label for it. A bare number gets its factor's name."""
+    if isinstance(level, tuple):
+        return ", ".join(group_label(labels, factors, part) for part in level)
+    for factor in [*factors, None]:
+        if (printed := level_label(labels, factor, level)) is not level:
+            return formats.label(printed)
+    if len(factors) == 1 and not isinstance(level, str):
+        return f"{name_label(labels, factors[0])} {formats.label(level)}"
+    return formats.label(level)
 
 
 def relabel(design: Design, labels: Labels) -> Design:

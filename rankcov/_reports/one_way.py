@@ -9,6 +9,8 @@ from rankcov._estimates.descriptions import group_means, has_numbers
 from rankcov._estimates.one_way import OneWayFit, PermutableFit, ScoreFit, size_advice
 from rankcov._estimates.resampling import Resampled
 from rankcov._messages import count, join
+from rankcov._reports.checks import balance_sentences
+from rankcov._reports.measures import MEDIAN
 from rankcov._reports.phrases import (
     block_names,
     blocks_clause,
@@ -85,12 +87,12 @@ class ScorePresenter(PermutablePresenter[ScoreT]):
 
     def group_table(self, style: Style) -> Table:
         fit, groups, response = self.fit, self.fit.layout.groups, self.design.response
-        heading, typical = self.typical(groups, style)
+        typical = self.typical(groups, style)
         columns = {"n": formats.counts(groups.sizes)}
-        if has_numbers(response) and len(response.levels) > 2:
+        if has_numbers(response) and typical.kind == MEDIAN:
             means = group_means(response, groups)[:, None]
             columns["Mean"] = [text for (text,) in formats.measurements(means, style.digits)]
-        columns[heading] = typical
+        columns[typical.heading] = typical.texts
         columns["Mean rank"] = formats.column(fit.mean_ranks(response), 1)
         columns["Mean Z"] = formats.column(fit.z_means)
         return level_table("Groups", fit.group, columns)
@@ -100,6 +102,15 @@ class ScorePresenter(PermutablePresenter[ScoreT]):
 
     def caveat(self) -> str:
         return imbalance_clause(self.fit.balance) or blocks_clause(self.fit.find_blocks())
+
+    def assumptions(self) -> list[str]:
+        sentences = balance_sentences(self.design, self.fit.balance)
+        clause = blocks_clause(self.fit.find_blocks())
+        return (
+            [*sentences, f"{formats.capitalised(clause.removeprefix(', '))}."]
+            if clause
+            else sentences
+        )
 
 
 def _anova_table(fit: ScoreFit) -> Table:

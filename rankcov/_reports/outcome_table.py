@@ -4,6 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
 from rankcov import _formats as formats
 from rankcov._display.table import Table
 from rankcov._estimates.evidence import Request
@@ -11,7 +13,11 @@ from rankcov._estimates.heaps import median_cautions
 from rankcov._messages import Caution, collect_warnings, join, some
 from rankcov._reports import comparison_words as words
 from rankcov._reports import comparisons
-from rankcov._reports.phrases import covariate_names, within_strata
+from rankcov._reports.comparison_table import pairs_table
+from rankcov._reports.group_table import Block, group_table, groups_across, named, split
+from rankcov._reports.labels import with_capitals
+from rankcov._reports.measures import Measure
+from rankcov._reports.phrases import as_note, covariate_names, within_strata
 from rankcov._reports.presenter import Presenter
 from rankcov._reports.style import Style
 from rankcov.exceptions import DataError
@@ -25,7 +31,8 @@ class _Outcome:
     """
 
     name: str
-    groups: comparisons.Groups
+    blocks: list[Block]
+    typical: Measure
     compared: comparisons.Outcome | None
     effects: list[str]
     columns: dict[str, list[str]]
@@ -33,31 +40,37 @@ class _Outcome:
     notes: list[str]
     cautions: list[Caution]
 
+    @property
+    def groups(self) -> list[str]:
+        return self.blocks[0].names
+
     def cell(self, heading: str, place: int, group: int) -> str:
         if heading not in self.columns or group == 0:
             return ""
-        return self.columns[heading][place * (len(self.groups.names) - 1) + group - 1]
+        return self.columns[heading][place * (len(self.groups) - 1) + group - 1]
 
 
 def outcome_table(
-    named: Sequence[tuple[str, Presenter[Any]]], style: Style, title: str | None
-) -> tuple[Table, list[str]]:
-    """The table and its footnotes."""
-    _check_same_groups(named)
-    outcomes = [_measure(name, presenter, style) for name, presenter in named]
+    presenters: Sequence[tuple[str, Presenter[Any]]], style: Style, title: str | None
+) -> tuple[list[Table], list[str]]:
+    """The table, then any that hold what has no room in it; and the footnotes."""
+    _check_same_groups(presenters)
+    factors = list(dict.fromkeys(presenter.fit.group.name for _, presenter in presenters))
+    outcomes = [_measure(*each, style, names_factor=len(factors) > 1) for each in presenters]
     headings = list(dict.fromkeys(heading for outcome in outcomes for heading in outcome.effects))
-    group = named[0][1].fit.group
-    if len(group.levels) > 2:
-        header, rows, labels = _groups_down(outcomes, headings, group.name, style)
-    else:
-        header, rows, labels = _groups_across(outcomes, headings, style)
     subject = f"Comparison of {outcomes[0].name}" if len(outcomes) == 1 else "Outcomes"
-    title = f"{subject} by {group.name}" if title is None else title
-    return Table(title, header, rows, labels), _footnotes(outcomes, headings)
+    title = f"{subject} by {join(factors)}" if title is None else title
+    if len(outcomes[0].groups) > 2:
+        factor = factors[0] if len(factors) == 1 else "Group"
+        tables, notes = _groups_down(title, outcomes, headings, factor, style)
+    else:
+        tables, notes = _groups_across(title, outcomes, headings, style)
+    labels = [presenter.labels for _, presenter in presenters]
+    return [with_capitals(table, *labels) for table in tables], notes + _notes(outcomes, headings)
 
 
-def _check_same_groups(named: Sequence[tuple[str, Presenter[Any]]]) -> None:
-    (first_name, first), *others = [(name, each.fit.group.levels) for name, each in named]
+def _check_same_groups(presenters: Sequence[tuple[str, Presenter[Any]]]) -> None:
+    (first_name, first), *others = [(name, each.fit.group.levels) for name, each in presenters]
     for name, levels in others:
         if levels.tolist() != first.tolist():
             raise DataError(
@@ -66,7 +79,8 @@ def _check_same_groups(named: Sequence[tuple[str, Presenter[Any]]]) -> None:
             )
 
 
-def _measure(name: str, presenter: Presenter[Any], style: Style) -> _Outcome:
+def _measure(name: str, presenter: Presenter[Any], style: Style, *, names_factor: bool) -> _Outcome:
+    """Where the outcomes' factors differ, each row `names_factor`, and no group does."""
     fit = presenter.fit
     compared = comparisons.usual_outcome(presenter, Request())
     effects, columns, notes, pvalues = {}, {}, [], []
@@ -86,84 +100,98 @@ def _measure(name: str, presenter: Presenter[Any], style: Style) -> _Outcome:
         with collect_warnings() as later_cautions:
             pvalues = [formats.pvalue(pvalue) for pvalue in fit.pvalues()]
         cautions += later_cautions
-        method = presenter.analysis() + within_strata(fit)
+        method = presenter.analysis() + within_strata(fit.strata)
         if presenter.design.covariates:
             method += f", adjusted for {covariate_names(presenter.design)}"
         which = "overall p-value" if compared else "p-value"
         together = ", and is for all the groups together" if len(fit.group.levels) > 2 else ""
         notes.append(f"The {which} is from {method}{together}.")
     if fit.others:
-        notes.append(f"Over all rows, {'; '.join(presenter.findings())}.")
-    groups = comparisons.describe_groups(presenter, fit.group_slices, style)
-    return _Outcome(name, groups, compared, list(effects), columns, pvalues, notes, cautions)
+        notes.append(f"In the whole design, {'; '.join(presenter.findings())}.")
+    groups = comparisons.name_groups(fit.design, fit.group_slices)
+    if names_factor:
+        name = f"{name} by {fit.group.name}"
+        groups = groups._replace(names=[formats.label(level) for level in fit.group.levels])
+    typical = presenter.typical(groups.cells, style)
+    blocks = split(groups, presenter.describe(groups.cells, style))
+    return _Outcome(
+        name, blocks, typical, compared, list(effects), columns, pvalues, notes, cautions
+    )
 
 
-def _row_label(outcome: _Outcome, place: str, outcomes: Sequence[_Outcome]) -> str:
-    if place and len(outcomes) == 1:
-        return place
-    return f"{outcome.name}, {place}" if place else outcome.name
+def _named_blocks(outcome: _Outcome, outcomes: Sequence[_Outcome]) -> list[Block]:
+    is_in_title = len(outcomes) == 1 and outcome.blocks[0].place
+    return outcome.blocks if is_in_title else named(outcome.name, outcome.blocks)
 
 
 def _first_heading(outcomes: Sequence[_Outcome]) -> str:
-    return "" if len(outcomes) == 1 and outcomes[0].groups.places[0] else "Outcome"
+    return "" if len(outcomes) == 1 and outcomes[0].blocks[0].place else "Outcome"
 
 
 def _groups_across(
-    outcomes: Sequence[_Outcome], headings: Sequence[str], style: Style
-) -> tuple[list[str], list[list[str]], int]:
+    title: str, outcomes: Sequence[_Outcome], headings: Sequence[str], style: Style
+) -> tuple[list[Table], list[str]]:
     limits = f"[{formats.confidence(style.alpha)}]"
-    header = [_first_heading(outcomes), "n", *outcomes[0].groups.names]
-    header += [f"{heading} {limits}" for heading in headings]
-    rows = []
+    blocks = []
     for outcome in outcomes:
-        for k, place in enumerate(outcome.groups.places):
-            cells = slice(2 * k, 2 * k + 2)
-            rows.append(
-                [
-                    _row_label(outcome, place, outcomes),
-                    "/".join(formats.counts(outcome.groups.sizes[cells])),
-                    *outcome.groups.typical[cells],
-                    *(outcome.cell(heading, k, 1) for heading in headings),
-                    outcome.pvalues[k],
-                ]
-            )
-    return [*header, "p"], rows, 1
+        for k, block in enumerate(_named_blocks(outcome, outcomes)):
+            more = {f"{heading} {limits}": [outcome.cell(heading, k, 1)] for heading in headings}
+            blocks.append(block._replace(more={**more, "p": [outcome.pvalues[k]]}))
+    table, notes = groups_across(title, blocks, _first_heading(outcomes))
+    return [table], list(notes)
 
 
 def _groups_down(
-    outcomes: Sequence[_Outcome], headings: Sequence[str], factor: str, style: Style
-) -> tuple[list[str], list[list[str]], int]:
-    measures = {outcome.groups.heading for outcome in outcomes}
+    title: str, outcomes: Sequence[_Outcome], headings: Sequence[str], factor: str, style: Style
+) -> tuple[list[Table], list[str]]:
+    measures = {outcome.typical.heading for outcome in outcomes}
     limits = f"[{formats.confidence(style.alpha)}]"
-    header = [_first_heading(outcomes), factor, "n"]
-    header += [measures.pop() if len(measures) == 1 else "Value"]
+    header = [
+        _first_heading(outcomes),
+        factor,
+        "n",
+        min(measures) if len(measures) == 1 else "Value",
+    ]
     header += [f"{heading} {limits}" for heading in headings]
     header += ["Adjusted p", "Overall p"] if headings else ["p"]
     columns = [*headings, "p"] if headings else []
-    rows = []
+    rows, detailed = [], []
     for outcome in outcomes:
-        groups = outcome.groups
-        for cell, (size, typical) in enumerate(zip(groups.sizes, groups.typical, strict=True)):
-            k, group = divmod(cell, len(groups.names))
-            rows.append(
-                [
-                    "" if group else _row_label(outcome, groups.places[k], outcomes),
-                    groups.names[group],
-                    f"{size:,}",
-                    typical,
-                    *(outcome.cell(heading, k, group) for heading in columns),
-                    "" if group else outcome.pvalues[k],
-                ]
-            )
-    if len(rows) == len(outcomes[0].groups.names):  # The title names the one outcome.
-        return header[1:], [row[1:] for row in rows], 1
-    return header, rows, 2
+        typical, blocks = iter(outcome.typical.texts), _named_blocks(outcome, outcomes)
+        detailed += blocks if len(blocks[0].measures) > 1 else []
+        for k, block in enumerate(blocks):
+            for group, (name, size) in enumerate(zip(block.names, block.sizes, strict=True)):
+                effects = [outcome.cell(heading, k, group) for heading in columns]
+                place, overall = ("", "") if group else (block.place, outcome.pvalues[k])
+                rows.append([place, name, f"{size:,}", next(typical), *effects, overall])
+    tables = [Table(title, header, rows, labels=2)]
+    if len(rows) == len(outcomes[0].groups):  # The title names the one outcome.
+        tables = [Table(title, header[1:], [row[1:] for row in rows])]
+    notes = []
+    if len(measures) > 1:
+        kinds = [[f"Value: {outcome.typical.heading}."] for outcome in outcomes]
+        notes += words.by_outcome(kinds, [outcome.name for outcome in outcomes])
+    if detailed:
+        table, own = group_table("The groups in detail", detailed, places="", groups=factor)
+        tables.append(table)
+        notes += [f"{table.title}: {formats.uncapitalised(note)}" for note in own]
+    return tables + [table for outcome in outcomes for table in _other_pairs(outcome, style)], notes
 
 
-def _footnotes(outcomes: Sequence[_Outcome], headings: list[str]) -> list[str]:
-    measures = [formats.uncapitalised(outcome.groups.heading) for outcome in outcomes]
-    groups, names = outcomes[0].groups.names, [outcome.name for outcome in outcomes]
-    notes = [f"Values are the unadjusted {_by_outcome(measures, outcomes)}."]
+def _other_pairs(outcome: _Outcome, style: Style) -> list[Table]:
+    """Those without the first group, as the paragraph has them too."""
+    compared = outcome.compared
+    if compared is None:
+        return []
+    rows = np.setdiff1d(compared.headline, compared.against_first)
+    title = f"Other comparisons of {outcome.name}"
+    return [pairs_table([compared], style, title, rows)[0]] if len(rows) else []
+
+
+def _notes(outcomes: Sequence[_Outcome], headings: list[str]) -> list[str]:
+    groups, names = outcomes[0].groups, [outcome.name for outcome in outcomes]
+    kinds = {measure.kind for outcome in outcomes for measure in outcome.blocks[0].measures}
+    notes = [words.unadjusted_note(kinds)]
     compared = [outcome.compared for outcome in outcomes if outcome.compared]
     if compared:
         second = groups[1] if len(groups) == 2 else "the group"
@@ -180,14 +208,4 @@ def _footnotes(outcomes: Sequence[_Outcome], headings: list[str]) -> list[str]:
     elif len(outcomes) > 1:
         notes.append("The p-values are not adjusted for their number.")
     cautions = words.by_outcome([outcome.cautions for outcome in outcomes], names)
-    return [*notes, *(f"Warning: {caution}" for caution in cautions)]
-
-
-def _by_outcome(texts: Sequence[str], outcomes: Sequence[_Outcome]) -> str:
-    """The one text that all share, or each with the outcomes that have it."""
-    names: dict[str, list[str]] = {}
-    for text, outcome in zip(texts, outcomes, strict=True):
-        names.setdefault(text, []).append(outcome.name)
-    if len(names) == 1:
-        return texts[0]
-    return "; ".join(f"{text} ({join(owners)})" for text, owners in names.items())
+    return [*notes, *map(as_note, cautions)]

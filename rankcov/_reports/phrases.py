@@ -1,27 +1,33 @@
 """The pieces that all summaries and sentences are made of: the header, names, tests and medians."""
 
+import math
+import re
 from collections.abc import Iterable, Mapping, Sequence
+
+import numpy as np
 
 from rankcov import _formats as formats
 from rankcov._core.balance import Balance
 from rankcov._core.contrasts import FTest
-from rankcov._core.partition import Partition
 from rankcov._core.score_test import ChiSquareTest
 from rankcov._design.design import Design, Variable
 from rankcov._design.losses import describe_rows
 from rankcov._display.table import Table
 from rankcov._estimates.blocks import Blocks
 from rankcov._estimates.cautions import is_imbalanced
-from rankcov._estimates.descriptions import is_binary, quartiles, shares
-from rankcov._estimates.fit import Fit
 from rankcov._estimates.resampling import Resampled, pvalue_limits
-from rankcov._messages import count, first_few, join
+from rankcov._messages import Caution, count, first_few, join
 from rankcov._options import USUAL_ALPHA
-from rankcov._types import FloatArray
 
+QUADE = "Quade's rank analysis of covariance"
 COVARIATES_ALIKE = "the covariates are distributed alike in all groups"
 
 _LEVELS_SHOWN = 6
+# Levels that do not say what they are levels of.
+_BARE_LEVEL = re.compile(
+    r"[-+.\d]+|y|n|yes|no|none|true|false|high|medium|low|present|absent|positive|negative",
+    re.IGNORECASE,
+)
 
 
 def header_table(
@@ -88,8 +94,12 @@ def block_names(design: Design) -> str:
     return ":".join(block.name for block in design.blocks)
 
 
-def within_strata(fit: Fit) -> str:
-    return f" within strata of {block_names(fit.design)}" if fit.strata else ""
+def block_words(design: Design) -> str:
+    return join([block.name for block in design.blocks])
+
+
+def within_strata(strata: Sequence[Variable]) -> str:
+    return f" within strata of {join([each.name for each in strata])}" if strata else ""
 
 
 def adjusted_for(design: Design) -> str:
@@ -128,10 +138,15 @@ def blocks_clause(blocks: Blocks | None) -> str:
     return f", but the groups are balanced on {names} by design, which makes this p-value too small"
 
 
-def name_level(factor: Variable, level: object) -> str:
-    """A label that is only a number or a truth value means little without its factor's name."""
+def name_level(factor: Variable, level: object, others: Sequence[Variable] = ()) -> str:
+    """With its factor's name, if it means little alone or one of the `others` has it too."""
     text = formats.label(level)
-    return text if isinstance(level, str) else f"{factor.name} {text}"
+    if isinstance(level, bool | np.bool_):
+        return f"{factor.name} = {text}"
+    if not isinstance(level, str):
+        return f"{factor.name} {text}"
+    is_shared = any(level in other.levels for other in others if other is not factor)
+    return f"{factor.name} = {text}" if is_shared or _BARE_LEVEL.fullmatch(level) else text
 
 
 def for_each_level(texts: Iterable[str], factor: Variable) -> list[str]:
@@ -140,14 +155,40 @@ def for_each_level(texts: Iterable[str], factor: Variable) -> list[str]:
     return [f"{text} for {name_level(factor, level)}" for text, level in named]
 
 
-def finding(test: FTest | ChiSquareTest) -> str:
-    """As in "F(2, 12) = 4.73, p = .031" or "χ²(2) = 6.17, p = .046"."""
+def finding(test: FTest | ChiSquareTest, *, as_ats: bool = False) -> str:
+    """As in "F(2, 12) = 4.73, p = .031" or "χ²(2) = 6.17, p = .046".
+
+    An ANOVA-type statistic may have an infinite second df, which is then left out.
+    """
     if isinstance(test, FTest):
-        fvalue, df_num, df_denom, _ = f_cells(test)
-        statistic = f"F({df_num}, {df_denom}) = {fvalue}"
+        degrees = [formats.degrees(df) for df in (test.df_num, test.df_denom) if df != math.inf]
+        name = f"{'ATS' if as_ats else 'F'}({', '.join(degrees)})"
+        value = test.fvalue
     else:
-        statistic = f"χ²({test.df}) = {formats.statistic(test.statistic, 2)}"
-    return f"{statistic}, {formats.apa_pvalue(test.pvalue)}"
+        name, value = f"χ²({test.df})", test.statistic
+    return f"{name} = {in_words(formats.statistic(value, 2))}, {formats.apa_pvalue(test.pvalue)}"
+
+
+def plain_test(n_groups: int, *, has_strata: bool) -> tuple[str, str]:
+    """The name of the test of ranks with no covariates, and its source."""
+    if has_strata:
+        return "van Elteren's test", "van_elteren"
+    if n_groups == 2:
+        return "the Wilcoxon-Mann-Whitney test", "mann_whitney"
+    return "the Kruskal-Wallis test", "kruskal_wallis"
+
+
+def in_words(number: str) -> str:
+    """A printed number, for a sentence."""
+    return {"∞": "infinity", "-∞": "minus infinity"}.get(number, number)
+
+
+def with_interval(texts: Sequence[str], alpha: float) -> str:
+    """An estimate and any limits, as in "0.64, 95% CI 0.51 to 0.77"."""
+    estimate, *limits = map(in_words, texts)
+    if list(texts[1:]) == ["-∞", "∞"]:
+        return f"{estimate}, with too few subjects for a {formats.confidence(alpha)}"
+    return f"{estimate}, {formats.confidence(alpha)} {' to '.join(limits)}" if limits else estimate
 
 
 def f_cells(test: FTest) -> list[str]:
@@ -166,15 +207,8 @@ def level_table(title: str, factor: Variable, columns: Mapping[str, Iterable[str
     return Table(title, [factor.name, *columns], list(rows))
 
 
-def typical_values(
-    response: Variable, cells: Partition, weights: FloatArray | None = None, *, digits: int | None
-) -> tuple[str, list[str]]:
-    """A heading, and each cell's "median [Q1, Q3]"; with two values, the share at the higher."""
-    if is_binary(response):
-        heading = f"Share of {formats.label(response.levels[1])}"
-        return heading, formats.percents(shares(response, cells, weights))
-    columns = quartiles(response, cells, weights).values()
-    return "Median [Q1, Q3]", formats.with_limits(list(zip(*columns, strict=True)), digits)
+def as_note(note: str) -> str:
+    return f"Warning: {note}" if isinstance(note, Caution) else note
 
 
 def permutation_method(test: Resampled) -> str:

@@ -1,29 +1,39 @@
 """What a model must say of its fit, for the summary, the paragraphs and the tables to be made."""
 
 import copy
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar
+
+import numpy as np
+import pandas as pd
 
 from rankcov import _formats as formats
 from rankcov._core.partition import Partition
 from rankcov._core.score_test import ChiSquareTest
-from rankcov._design.design import Variable
+from rankcov._design.design import Design, Variable
+from rankcov._design.stacking import stacked
+from rankcov._display.document import Exhibit
 from rankcov._display.table import Table
+from rankcov._estimates.descriptions import is_graded
 from rankcov._estimates.fit import Fit
+from rankcov._estimates.pairs import Pairs
 from rankcov._estimates.resampling import Resampled
 from rankcov._messages import join
+from rankcov._reports import measures
 from rankcov._reports.labels import Labels, capital, grade_names, relabel
 from rankcov._reports.marks import Marks
+from rankcov._reports.measures import Measure, Sample
 from rankcov._reports.phrases import (
     adjusted_for,
-    block_names,
+    block_words,
     covariate_names,
     factor_names,
-    typical_values,
     within_strata,
 )
 from rankcov._reports.sources import Citations
 from rankcov._reports.style import Style
+from rankcov._types import IntArray
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -32,6 +42,7 @@ if TYPE_CHECKING:
 _MAX_TESTS_IN_TITLE = 3
 
 FitT = TypeVar("FitT", bound=Fit)
+_PartT = TypeVar("_PartT", bound=Table | str)
 
 
 class Wording(NamedTuple):
@@ -47,13 +58,19 @@ class Wording(NamedTuple):
 class Page:
     """A model's part of its summary. The effects go between `tables` and `later_tables`.
 
-    `advice` is for the screen alone.
+    `advice` is for the screen alone. The later tables are folded, and so are the tables, notes and
+    advice that were passed to `fold`. A note that is a Caution becomes a warning.
     """
 
     tables: list[Table]
     notes: list[str]
     advice: list[str] = field(default_factory=list)
     later_tables: list[Table] = field(default_factory=list)
+    folded: list[Table | str] = field(default_factory=list)
+
+    def fold(self, part: _PartT) -> _PartT:
+        self.folded.append(part)
+        return part
 
 
 class Presenter(Generic[FitT]):
@@ -77,8 +94,32 @@ class Presenter(Generic[FitT]):
 
     def grades(self, variable: Variable) -> list[str]:
         """The printed names of all values of the response, a part of it or a covariate."""
-        named = self._grade_names.get(variable.name, {}) if variable.kind == "number" else {}
-        return [formats.grade(named.get(level, level)) for level in variable.levels]
+        return measures.grade_names(self._with_names(variable))
+
+    def _with_names(self, variable: Variable) -> Variable:
+        """Numbers that the labels make grades of."""
+        named = self._grade_names.get(variable.name, {})
+        is_named = variable.kind == "number" and is_graded(variable)
+        if not is_named or not named.keys() & set(variable.levels):
+            return variable
+        names = [formats.grade(named.get(level, level)) for level in variable.levels]
+        return replace(variable, kind="ordinal", levels=pd.Index(names, dtype=object))
+
+    @property
+    def designs(self) -> list[Design]:
+        """The data that tables describe: one design, or that of each imputation."""
+        return [self.fit.design]
+
+    def sample(
+        self, pick: Callable[[Design], Variable], cells: Partition, rows: IntArray | None = None
+    ) -> Sample:
+        """A variable in all the `designs`. With `rows`, the `cells` are those of these alone."""
+        each = [pick(design) for design in self.designs]
+        if rows is not None:
+            each = [replace(variable, codes=variable.codes[rows]) for variable in each]
+        if len(each) > 1:
+            cells = Partition(np.tile(cells.codes, len(each)), cells.count)
+        return Sample(self._with_names(stacked(each)), cells, len(each))
 
     def renamed(self, response: str) -> Self:
         """The same words, for a response of another name."""
@@ -106,6 +147,10 @@ class Presenter(Generic[FitT]):
         """The test of two groups on their own rows, for the middle of a sentence."""
         return self.model_name()
 
+    def pair_source(self, cite: Citations) -> str:
+        """A citation to follow the `pair_test`, if the model's own does not cover that."""
+        return ""
+
     @property
     def mean_name(self) -> str:
         """What `meandiff` is a difference in, for a model of scores."""
@@ -128,7 +173,7 @@ class Presenter(Generic[FitT]):
         design = self.design
         return (
             f"{formats.capitalised(self.analysis())} of {design.response.name} by "
-            f"{factor_names(design)}{within_strata(self.fit)}{adjusted_for(design)} gave "
+            f"{factor_names(design)}{within_strata(self.fit.strata)}{adjusted_for(design)} gave "
             f"{'; '.join(self.findings())} (N = {self.sample_size()}){self.caveat()}."
         )
 
@@ -143,13 +188,74 @@ class Presenter(Generic[FitT]):
         """Sentences for the results paragraph, after the test."""
         return []
 
+    def assumptions(self) -> list[str]:
+        """Sentences on what the test assumes, with any checks and what follows from them."""
+        return []
+
+    def check_methods(self, cite: Citations) -> list[str]:
+        """For the methods of a document that has the `assumptions`."""
+        return []
+
+    def covariate_columns(self, position: int) -> dict[str, list[str]]:
+        """By heading, more cells for the first rows of a covariate in the baseline table."""
+        return {}
+
+    @property
+    def covariate_note(self) -> str:
+        """What the `covariate_columns` mean."""
+        return ""
+
+    def pair_details(self, pairs: Pairs) -> tuple[list[Exhibit], list[str]]:
+        """More tables on the compared pairs of the one factor, and sentences on them."""
+        return [], []
+
     @property
     def wording(self) -> Wording:
         return Wording(self.design.response.name)
 
-    def typical(self, cells: Partition, style: Style) -> tuple[str, list[str]]:
-        """A heading, and what is typical of the response in each cell."""
-        return typical_values(self.design.response, cells, digits=style.digits)
+    def typical(self, cells: Partition, style: Style) -> Measure:
+        """What is typical of the response in each cell; for a Hierarchy, of its first part."""
+        if self.design.parts:
+            return self.part_measures(0, cells, style, brief=True)[0]
+        return measures.typical(self.sample(lambda design: design.response, cells), style.digits)
+
+    def adjusted(self, cells: Partition, style: Style) -> Measure | None:
+        """The `typical` value with the covariates allowed for, if the model has one."""
+        return None
+
+    def describe(self, cells: Partition, style: Style) -> list[Measure]:
+        """All that a paper's table says of the response."""
+        if self.design.parts:
+            positions = range(len(self.design.parts))
+            return [one for k in positions for one in self.part_measures(k, cells, style)]
+        sample = self.sample(lambda design: design.response, cells)
+        made = measures.of_response(sample, style.digits)
+        return [*made, *filter(None, [self.adjusted(cells, style)])]
+
+    def part_measures(
+        self, position: int, cells: Partition, style: Style, *, brief: bool = False
+    ) -> list[Measure]:
+        """Of a time or another part of a Hierarchy. The first is the typical value."""
+        part = self.fit.design.parts[position]
+        if part.events is None:
+            sample = self.sample(lambda design: design.parts[position].with_gaps(), cells)
+            made = [measures.typical(sample, style.digits)]
+        else:
+            made = [measures.events([d.parts[position] for d in self.designs], cells)]
+        if not brief and self.has_curves(position):
+            if self.design.censored:
+                made.append(measures.median_time(part, cells, style))
+            follow_up = measures.follow_up(part, cells, style.digits)
+            if position == 0 and set(follow_up.texts) != {measures.NOT_REACHED}:
+                made.append(follow_up)
+        if not brief and (gaps := part.codes < 0).any():
+            made.append(Measure("Missing, n", formats.counts(cells.sums(gaps).astype(int))))
+        return made if self.design.censored else [one._replace(of=part.name) for one in made]
+
+    def has_curves(self, position: int) -> bool:
+        """Whether a part is a time that has one Kaplan-Meier curve, as none was imputed."""
+        first, *others = [design.parts[position] for design in self.designs]
+        return first.events is not None and all(map(first.equals, others))
 
     def plot_title(self) -> str:
         findings = self.findings()
@@ -162,7 +268,7 @@ class Presenter(Generic[FitT]):
         """What a plot of the data leaves out."""
         names = [covariate_names(self.design)] if self.design.covariates else []
         if self.fit.strata:
-            names.append(f"the strata of {block_names(self.design)}")
+            names.append(f"the strata of {block_words(self.design)}")
         return f"The test adjusts for {join(names)}; the plot is not adjusted." if names else ""
 
     def draw_composite(self, ax: "Axes", marks: Marks | None) -> str:
@@ -176,6 +282,6 @@ class Presenter(Generic[FitT]):
 
     def shift_method(self, cite: Citations) -> str:
         return (
-            f"The shift in the response's units {cite('hodges_lehmann')} and its limits came "
+            f"The shift in the outcome's units {cite('hodges_lehmann')} and its limits came "
             "from inverting the rank test."
         )

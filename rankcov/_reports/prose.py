@@ -1,76 +1,82 @@
-"""The results paragraph and the methods paragraph."""
+"""The paragraphs on the results and on the assumptions."""
 
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from rankcov import _formats as formats
+from rankcov._estimates.baseline import has_subjects
 from rankcov._estimates.heaps import find_heaps
 from rankcov._estimates.resampling import Resampled
 from rankcov._messages import count, join
 from rankcov._reports import comparison_words as words
 from rankcov._reports.comparisons import (
-    Groups,
     Outcome,
-    describe_groups,
+    name_groups,
     name_levels,
     permutation_name,
 )
-from rankcov._reports.phrases import adjusted_for, factor_names, within_strata
+from rankcov._reports.group_words import description, loss_sentences
+from rankcov._reports.phrases import adjusted_for, factor_names, with_interval, within_strata
 from rankcov._reports.presenter import Presenter
-from rankcov._reports.sources import Citations
 from rankcov._reports.style import Style
-from rankcov._version import VERSION
 
 # Beyond these, a paragraph would be a table in words.
-_MAX_CELLS = 16
+_MAX_LETTERED = 16
 _MAX_SENTENCES = 6
+_RELATIVE_EFFECT = (
+    "A group's relative effect is the probability that a value from it exceeds one drawn from the "
+    "whole design."
+)
 
 
 def results(
-    presenter: Presenter[Any], outcome: Outcome | None, permutation: Resampled | None = None
+    presenter: Presenter[Any],
+    outcome: Outcome | None,
+    style: Style,
+    permutation: Resampled | None = None,
 ) -> str:
-    """The groups, the test, and any comparisons."""
-    design, sentences = presenter.design, []
-    slices = outcome.slices if outcome else presenter.fit.group_slices
-    if presenter.has_one_response and slices.count * len(slices.levels) <= _MAX_CELLS:
-        sentences.append(_describe(presenter, describe_groups(presenter, slices, Style())))
-    sentences.append(state_test(presenter, outcome, permutation))
-    if len(design.factors) == 1 or slices.term == presenter.fit.group_slices.term:
-        sentences += presenter.remarks()
+    """Any losses, the groups, the test and any comparisons. Main effects go before their parts."""
+    design = presenter.design
+    described = []
+    if presenter.has_one_response:
+        slices = outcome.slices if outcome else presenter.fit.group_slices
+        described = description(presenter, name_groups(design, slices), style)
+    tested = [state_test(presenter, outcome, permutation), *presenter.remarks()]
+    sentences = loss_sentences(presenter)
+    if outcome and outcome.main_effects:
+        sentences += [*tested, *_main_sentences(outcome.main_effects), *described]
+    else:
+        sentences += [*described, *tested]
     if outcome:
-        sentences += _compare(outcome)
-        sentences.append(_other_question(outcome, permutation))
+        sentences += [*_compare(outcome, style), _other_question(outcome, permutation)]
     elif presenter.fit.effect_kind:
         sentences.append("The groups are too many to compare here.")
     sentences += _heap_sentences(presenter, outcome)
-    if dropped := design.n_dropped:
-        total = dropped + design.nobs
-        sentences.append(f"Missing values excluded {dropped:,} of {total:,} observations.")
-    return " ".join(filter(None, sentences))
+    return " ".join(filter(None, dict.fromkeys(sentences)))
 
 
-def results_of_all(outcomes: Sequence[Outcome]) -> str:
+def results_of_all(outcomes: Sequence[Outcome], style: Style) -> list[str]:
     """A paragraph for each outcome, and then one on their number."""
-    paragraphs = [results(outcome.presenter, outcome) for outcome in outcomes]
+    paragraphs = [results(outcome.presenter, outcome, style) for outcome in outcomes]
     if len(outcomes) > 1 and outcomes[0].compared.family == "each":
         paragraphs.append(f"Nothing was adjusted for the number of outcomes ({len(outcomes)}).")
-    return "\n\n".join(paragraphs)
+    return paragraphs
 
 
-def _describe(presenter: Presenter[Any], groups: Groups) -> str:
-    response = presenter.design.response.name
-    measure = formats.uncapitalised(groups.heading)
-    values = iter(zip(groups.typical, groups.sizes, strict=True))
-    clauses = []
-    for place in groups.places:
-        parts = [
-            f"{typical} for {name} (n = {size:,})"
-            for name, (typical, size) in zip(groups.names, values, strict=False)
-        ]
-        clauses.append(f"{join(parts)} at {place}" if place else join(parts))
-    return f"For {response}, the {measure} was {'; '.join(clauses)}."
+def assumptions(presenters: Sequence[Presenter[Any]]) -> list[str]:
+    """A paragraph for each outcome, or one for all if it is the same."""
+    paragraphs = []
+    for presenter in presenters:
+        unit = "subjects" if has_subjects(presenter.fit) else "observations"
+        first = f"The analysis takes the {unit} to be independent, and does not assume normality."
+        paragraphs.append([first, " ".join(presenter.assumptions())])
+    if len(presenters) == 1:
+        return [" ".join(paragraphs[0]).strip()]
+    names = [presenter.capital(presenter.design.response.name) for presenter in presenters]
+    return words.by_outcome([list(filter(None, own)) for own in paragraphs], names)
 
 
 def _heap_sentences(presenter: Presenter[Any], outcome: Outcome | None) -> list[str]:
@@ -111,72 +117,105 @@ def state_test(
         return presenter.sentence()
     return (
         f"{formats.capitalised(analysis)} of {design.response.name} by {factors}"
-        f"{within_strata(presenter.fit)}{adjusted_for(design)} gave {finding}{presenter.pooling} "
+        f"{within_strata(presenter.fit.strata)}{adjusted_for(design)} gave {finding}{presenter.pooling} "
         f"(N = {presenter.sample_size()}){presenter.caveat()}."
     )
 
 
-def _compare(outcome: Outcome) -> list[str]:
-    """A sentence for each of a few comparisons. Of many, the significant ones or the letters."""
-    compared, n_rows = outcome.compared, len(outcome.rows)
-    found = np.flatnonzero(compared.rejects)
-    if n_rows <= _MAX_SENTENCES:
-        sentences = _pair_sentences(outcome, range(n_rows))
-    else:
-        verb = "was" if len(found) <= 1 else "were"
-        number = f"{len(found):,}" if len(found) else "none"
-        sentences = [f"Of the {count(n_rows, 'comparison')}, {number} {verb} significant."]
-        if n_untested := int(np.isnan(compared.pvalues).sum()):
-            sentences.append(f"There was no test of {n_untested:,} of them.")
-        if len(found) <= _MAX_SENTENCES:
-            sentences += _pair_sentences(outcome, found.tolist())
-        else:
-            sentences.append(_letters_sentence(outcome))
+def _main_sentences(mains: Sequence[Outcome]) -> list[str]:
+    """The p-value of a factor with two levels is its term's, which has been given."""
+    if sum(len(main.rows) for main in mains) > _MAX_SENTENCES:
+        return ["The table of main effects compares the levels of each factor."]
+    return [*(sentence for main in mains for sentence in _pair_sentences(main)), _RELATIVE_EFFECT]
+
+
+def _compare(outcome: Outcome, style: Style) -> list[str]:
+    """A sentence for each of a few comparisons. More are left to the table and the letters."""
+    compared = outcome.compared
+    sentences = (
+        _pair_sentences(outcome, style.digits)
+        if len(outcome.rows) <= _MAX_SENTENCES
+        else _tally(outcome)
+    )
+    if compared.test == "cells":
+        sentences.append(_RELATIVE_EFFECT)
+    sentences += outcome.presenter.pair_details(outcome.pairs)[1]
     if compared.win_ratio is not None and compared.meandiff is None and words.is_censored(outcome):
         sentences.append(words.FOLLOW_UP)
     family = words.adjustment([outcome], verb="were")
     return [*sentences, family, words.reach_note(outcome), words.scores_note(outcome)]
 
 
-def _pair_sentences(outcome: Outcome, rows: Sequence[int]) -> list[str]:
+def _pair_sentences(outcome: Outcome, digits: int | None = None) -> list[str]:
     compared, wording = outcome.compared, outcome.presenter.wording
-    texts = {effect: outcome.effect_texts(effect, None) for effect in compared.effects}
+    texts = {effect: outcome.effect_texts(effect, digits) for effect in compared.effects}
     names = {effect: formats.uncapitalised(outcome.heading(effect)) for effect in texts}
     names["prob"] = f"probability of a {wording.winner}"
     sentences = []
-    for k in rows:
-        place, second, first = outcome.rows[k]
+    for k, (place, second, first) in enumerate(outcome.rows):
         details = []
-        for effect, (estimate, *limits) in ((e, own[k]) for e, own in texts.items() if own[k]):
-            interval = f", {formats.confidence(compared.alpha)} {' to '.join(limits)}"
-            details.append(f"{names[effect]} {estimate}{interval if limits else ''}")
+        for effect, own in ((effect, own[k]) for effect, own in texts.items() if own[k]):
+            details.append(f"{names[effect]} {with_interval(own, compared.alpha)}")
             if effect == "win_ratio" and compared.undecided is not None:
                 details[-1] += f", where above 1 favours {second}"
-                details.append(f"{compared.undecided[k]:.0%} of pairs undecided")
+                details.append(f"{formats.percent(compared.undecided[k])} of pairs undecided")
         if len(outcome.rows) > 1 or compared.is_adjusted:
             details.append(outcome.pvalue_text(k))
-        where = f"At {place}, compared" if place else "Compared"
+        start = f"Compared with {first}"
+        if place:
+            start = f"At {place}, compared with {first}"
+        elif outcome.slices.rest:
+            start = f"Averaged over {outcome.averaged_over} and compared with {first}"
         if np.isnan(compared.pvalues[k]):
-            sentences.append(f"{where} with {first}, {second} could not be tested.")
+            sentences.append(f"{start}, {second} could not be tested.")
             continue
         verdict = {1: wording.higher, -1: wording.lower}.get(compared.directions[k])
         if verdict is None:
             significant = "significantly different, in no clear direction,"
             verdict = significant if compared.rejects[k] else "not significantly different"
-        finding = f"{wording.subject} was {verdict} for {second}"
         evidence = f" ({'; '.join(details)})" if details else ""
-        sentences.append(f"{where} with {first}, {finding}{evidence}.")
+        sentences.append(f"{start}, {wording.subject} was {verdict} for {second}{evidence}.")
     return sentences
+
+
+def _tally(outcome: Outcome) -> list[str]:
+    """How many of many comparisons were significant, and in brief which."""
+    compared, slices = outcome.compared, outcome.slices
+    n_found = int(compared.rejects.sum())
+    found = f"{n_found:,} were" if n_found > 1 else "one was" if n_found else "none was"
+    where = f" at each level of {join(words.by_names([outcome]))}" if slices.by else ""
+    start = f"The groups were compared{where}. " if where else ""
+    sentences = [f"{start}Of the {count(len(outcome.rows), 'comparison')}, {found} significant."]
+    if n_untested := int(np.isnan(compared.pvalues).sum()):
+        sentences.append(f"There was no test of {n_untested:,} of them.")
+    if n_found:
+        sentences.append(_letters_sentence(outcome) or _directions_sentence(outcome))
+    return [*sentences, "The table of comparisons has each effect with its interval."]
 
 
 def _letters_sentence(outcome: Outcome) -> str:
     letters = outcome.letters() if outcome.slices.count == 1 else None
-    if letters is None or len(letters) > _MAX_CELLS:
-        return "The table of comparisons lists them."
+    if letters is None or len(letters) > _MAX_LETTERED:
+        return ""
     names = name_levels(outcome.slices)
     ordered = sorted(zip(letters, names, strict=True), key=lambda both: both[0])
     groups = join([f"{name} ({own})" for own, name in ordered])
     return f"Groups that share a letter did not differ significantly: {groups}."
+
+
+def _directions_sentence(outcome: Outcome) -> str:
+    """For each pair that differs, which way and in how many slices, if those pairs are few."""
+    wording, n_slices = outcome.presenter.wording, outcome.slices.count
+    ways = zip(outcome.rows, outcome.compared.directions, strict=True)
+    found = Counter((row.second, row.first, way) for row, way in ways if way)
+    if not 0 < len(found) <= _MAX_SENTENCES:
+        return ""
+    clauses = [
+        f"{wording.higher if way > 0 else wording.lower} for {second} than for {first}"
+        + (f" at {n:,} of the {n_slices:,} levels" if n_slices > 1 else "")
+        for (second, first, way), n in found.items()
+    ]
+    return f"In those, {wording.subject} was {join(clauses)}."
 
 
 def _other_question(outcome: Outcome, permutation: Resampled | None) -> str:
@@ -192,44 +231,3 @@ def _other_question(outcome: Outcome, permutation: Resampled | None) -> str:
     if compared.rejects.any():
         return f"{question}; a comparison asks about one pair, and does not depend on that test."
     return f"{question}, and can show that without showing which pair does."
-
-
-def methods(
-    presenters: Sequence[Presenter[Any]],
-    outcomes: Sequence[Outcome],
-    permutation: Resampled | None = None,
-) -> str:
-    """The paragraph, and after a blank line its references. What outcomes share is said once."""
-    cite = Citations()
-    for outcome in outcomes:
-        outcome.presenter.gives_test = not outcome.replaces_test
-    sentences = _models(presenters, cite)
-    if permutation is not None:
-        how = "all" if permutation.exact else f"{permutation.n_resamples:,} random"
-        within = " within strata" if presenters[0].design.blocks else ""
-        sentences.append(f"A permutation test used {how} relabellings of the groups{within}.")
-    for outcome in outcomes:
-        sentences += words.methods_sentences(outcome, cite)
-    if outcomes:
-        sentences.append(words.adjustment_sentence(outcomes, cite))
-    for presenter in presenters:
-        if any(presenter.fit.within):
-            sentences.append(
-                "All observed visits were used, which assumes that any others are missing "
-                "completely at random."
-            )
-        elif presenter.design.n_dropped:
-            sentences.append("Observations with a missing value were excluded.")
-    one_sided = permutation is not None and permutation.alternative != "two-sided"
-    sides = "Other than the permutation test, tests" if one_sided else "Tests"
-    sentences.append(f"{sides} were two-sided, and were computed with rankcov {VERSION}.")
-    return "\n".join([" ".join(filter(None, dict.fromkeys(sentences))), "", *cite.references()])
-
-
-def _models(presenters: Sequence[Presenter[Any]], cite: Citations) -> list[str]:
-    """Outcomes that had the same analysis share its sentences."""
-    names = join([presenter.design.response.name for presenter in presenters])
-    shared = {tuple(presenter.renamed(names).method(cite)) for presenter in presenters}
-    if len(shared) == 1:
-        return list(shared.pop())
-    return [sentence for presenter in presenters for sentence in presenter.method(cite)]

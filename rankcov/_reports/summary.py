@@ -11,10 +11,12 @@ from rankcov._estimates.fit import Fit
 from rankcov._estimates.heaps import median_cautions
 from rankcov._estimates.pairs import Pairs, count_pairs
 from rankcov._estimates.resampling import Resampled
-from rankcov._messages import collect_warnings
+from rankcov._messages import Caution, collect_warnings, count
 from rankcov._reports import comparisons
 from rankcov._reports.comparison_table import pairs_table
-from rankcov._reports.presenter import Presenter
+from rankcov._reports.labels import with_capitals
+from rankcov._reports.phrases import as_note
+from rankcov._reports.presenter import Page, Presenter
 from rankcov._reports.style import Style
 
 if TYPE_CHECKING:
@@ -32,54 +34,72 @@ def summarise(
     presenter: Presenter[Any],
     style: Style,
     *,
+    full: bool,
     pairwise: bool,
     permutation: Resampled | None,
 ) -> "Summary":
-    from rankcov._display.summary import Summary
+    from rankcov._display.summary import Fold, Summary
 
     fit = presenter.fit
     with collect_warnings() as later_cautions:
         page = presenter.page(style, permutation)
         pairs = _pairs(fit) if pairwise else []
-    effects, notes, advice = _effects(presenter, style, permutation)
-    cautions = dict.fromkeys([*fit.all_cautions, *later_cautions, *median_cautions(fit.design)])
-    notes = [note for note in notes if note not in cautions]
-    return Summary(
-        [*page.tables, *effects, *page.later_tables, *pairs],
-        notes=[*(f"Warning: {caution}" for caution in cautions), *notes, *page.notes],
-        advice=[*page.advice, *advice],
-    )
+    effects = _effects(presenter, style, permutation)
+    own = [*fit.all_cautions, *later_cautions, *median_cautions(fit.design)]
+    notes = list(dict.fromkeys([*own, *effects.notes, *page.notes]))
+    notes.sort(key=lambda note: not isinstance(note, Caution))
+    tables = [*page.tables, *effects.tables, *page.later_tables, *pairs]
+    folded = [*page.folded, *effects.folded, *page.later_tables]
+    hidden = [k for k, table in enumerate(tables) if table in folded]
+    hidden_notes = [as_note(note) for note in folded if isinstance(note, str) and note not in own]
+    fold = None
+    if not full and (hidden or hidden_notes):
+        hint = _hint(len(hidden), can_compare=bool(fit.effect_kind))
+        fold = Fold(hidden, range(1, len(page.tables)), hidden_notes, hint)
+    tables = [with_capitals(table, presenter.labels) for table in tables]
+    return Summary(tables, list(map(as_note, notes)), [*page.advice, *effects.advice], fold)
 
 
-def _effects(
-    presenter: Presenter[Any], style: Style, permutation: Resampled | None
-) -> tuple[list[Table], list[str], list[str]]:
-    """The table of comparisons if it is short and quick, its notes, and what was left out."""
-    fit, design = presenter.fit, presenter.design
+def _hint(n_tables: int, *, can_compare: bool) -> str:
+    more = count(n_tables, "more table") if n_tables else "more notes"
+    pairs = "compare() has the pairs of groups, and " if can_compare else ""
+    return f"{pairs}summary(full=True) {'' if can_compare else 'has '}{more}."
+
+
+def _effects(presenter: Presenter[Any], style: Style, permutation: Resampled | None) -> Page:
+    """The table of comparisons if it is short and quick. It shows at once only for two groups."""
+    fit, design, page = presenter.fit, presenter.design, Page([], [])
     if not fit.effect_kind:
-        return [], [], []
+        return page
     n_groups, n_slices = len(fit.group.levels), fit.group_slices.count
     is_few = n_groups <= comparisons.MAX_GROUPS_FOR_ALL_PAIRS
     work_of_a_pass = design.nobs * (1 + covariate_columns(design) / _COLUMNS_THAT_DOUBLE)
     n_rows = n_slices * count_pairs(n_groups, None if is_few else 0)
     if n_rows > _MAX_PAIRS or work_of_a_pass * (n_groups - 1 if is_few else 2) > _MAX_WORK:
-        return [], [], ["With so many groups or rows, effects are left out. Use compare()."]
+        page.advice.append("With so many groups or rows, effects are left out. Use compare().")
+    else:
+        n_pairs = count_pairs(n_groups, comparisons.usual_control(fit))
+        wants_shifts = work_of_a_pass * 2 * n_pairs / n_groups <= _MAX_WORK_FOR_SHIFTS
+        request = Request(alpha=style.alpha, shifts=wants_shifts)
+        outcome = comparisons.usual_outcome(presenter, request, permutation)
+        assert outcome is not None
+        _add_effects(page, outcome, style)
+        if not wants_shifts and outcome.compared.meandiff is None and has_shifts(design):
+            page.advice.append("With so many rows, shifts are left out. Use compare().")
+    if n_rows > 1:
+        page.folded += [*page.tables, *page.notes, *page.advice]
+    return page
 
-    advice = []
-    n_pairs = count_pairs(n_groups, comparisons.usual_control(fit))
-    wants_shifts = work_of_a_pass * 2 * n_pairs / n_groups <= _MAX_WORK_FOR_SHIFTS
-    request = Request(alpha=style.alpha, shifts=wants_shifts)
-    outcome = comparisons.usual_outcome(presenter, request, permutation)
-    assert outcome is not None
-    if not wants_shifts and outcome.compared.meandiff is None and has_shifts(design):
-        advice.append("With so many rows, shifts are left out. Use compare().")
-    if len(outcome.headline) < len(outcome.rows):
-        advice.append("Only comparisons with the first group are shown. compare() has all pairs.")
-    title = "Adjusted effects" if design.covariates else "Effects"
+
+def _add_effects(page: Page, outcome: comparisons.Outcome, style: Style) -> None:
+    title = "Adjusted effects" if outcome.design.covariates else "Effects"
     table, notes = pairs_table([outcome], style, title, outcome.headline)
+    page.tables.append(table)
+    page.notes += [*outcome.compared.cautions, *map(page.fold, notes)]
+    if len(outcome.headline) < len(outcome.rows):
+        page.advice.append("Only pairs with the first group are shown. compare() has them all.")
     if outcome.replaces_test:
-        advice.append("Report the p-value beside the effect. That of F is a rougher one.")
-    return [table], [*outcome.compared.cautions, *notes], advice
+        page.advice.append("Report the p-value beside the effect. That of F is a rougher one.")
 
 
 def _pairs(fit: Fit) -> list[Table]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import IO, TYPE_CHECKING, Any, ClassVar, Literal, NoReturn
 
@@ -11,16 +11,19 @@ import pandas as pd
 
 from rankcov._design.cells import cell_index
 from rankcov._design.losses import dropped_frame
+from rankcov._display.document import Exhibit
+from rankcov._display.report import Report
 from rankcov._estimates.censored import describe_censored
 from rankcov._estimates.descriptions import describe
 from rankcov._estimates.evidence import Request
 from rankcov._estimates.fit import Fit
 from rankcov._estimates.heaps import median_cautions
 from rankcov._habits import explains_keywords, missing_attribute
-from rankcov._messages import ValidityCaution, collect_warnings, warn
+from rankcov._messages import Caution, ValidityCaution, collect_warnings, warn
 from rankcov._options import check_choice, check_name
 from rankcov._reports import prose
 from rankcov._reports.attrs import plain
+from rankcov._reports.baseline_table import baseline_tables
 from rankcov._reports.comparisons import replacing_outcome, usual_outcome
 from rankcov._reports.labels import (
     Labels,
@@ -29,7 +32,8 @@ from rankcov._reports.labels import (
     unused_label_cautions,
     with_plain_words,
 )
-from rankcov._reports.phrases import factor_names, permutation_sentence
+from rankcov._reports.methods import methods_report
+from rankcov._reports.phrases import as_note, factor_names, permutation_sentence
 from rankcov._reports.presenter import Presenter
 from rankcov._reports.style import Style
 from rankcov._reports.summary import summarise
@@ -119,22 +123,26 @@ class Results(Record):
     def summary(
         self,
         *,
+        full: bool = False,
         labels: Labels | None = None,
         digits: int | None = None,
         alpha: float = 0.05,
         pairwise: bool = False,
         permutation: PermutationResult | None = None,
     ) -> Summary:
-        """The tests, the groups and what `compare()` gives, as tables to print or export.
+        """The test and the groups, and for two groups the effect, as tables to print or export.
 
-        With many groups or rows it leaves the effects out, and says so.
+        Its other tables are folded on screen. With many groups or rows it leaves the effects out.
 
         Parameters
         ----------
+        full : bool
+            Whether to show the folded tables too. `tables` and the exports always have them.
         labels : dict, optional
             What to print for columns and levels, as in `{"sbp": "Blood pressure", "PL":
             "Placebo"}`. For one column's levels alone, nest them: `{"smoke": {0: "No", 1: "Yes",
-            "smoke": "Smoking"}}`. Entries that match nothing are ignored.
+            "smoke": "Smoking"}}`. Write them as they read inside a sentence; tables add the capital.
+            Keys for other models are ignored, but a likely slip gets a warning.
         digits : int, optional
             The decimals of medians and shifts. By default they suit the data.
         alpha : float
@@ -156,28 +164,30 @@ class Results(Record):
         >>> res.summary(labels={"group": "Diet"}).tables[2].data[0][:2]
         ['Diet', 'n']
         """
+        check_choice("full", full, (False, True))
         check_choice("pairwise", pairwise, (False, True))
         self._check_permutation(permutation)
         presenter, style = labelled(self, labels, as_typed=True), Style(digits, alpha)
-        return summarise(presenter, style, pairwise=pairwise, permutation=permutation)
+        return summarise(presenter, style, full=full, pairwise=pairwise, permutation=permutation)
 
     @explains_keywords
     def report(
         self,
-        part: Literal["test", "results", "methods"] = "test",
+        part: Literal["test", "results", "methods", "assumptions"] = "test",
         *,
         labels: Labels | None = None,
         permutation: PermutationResult | None = None,
         statistic: Literal["F", "chi2"] = "F",
-    ) -> str:
+    ) -> Report:
         """Text to paste into a paper, in APA style.
 
         Parameters
         ----------
-        part : {"test", "results", "methods"}
+        part : {"test", "results", "methods", "assumptions"}
             `"test"`: one sentence, which for two groups has the p-value of `compare()`.
             `"results"`: a paragraph with the medians, the test, and what
             `compare()` gives by default. `"methods"`: a paragraph, and then its references.
+            `"assumptions"`: a paragraph with each check, its statistic and what follows from it.
         labels : dict, optional
             What to print for columns and levels, as in `summary`.
         permutation : PermutationResult, optional
@@ -187,36 +197,68 @@ class Results(Record):
 
         Returns
         -------
-        str
+        Report
+            A `str` that wraps in a notebook, and has `as_latex()`.
 
         Examples
         --------
         >>> from rankcov import RankANCOVA, datasets
         >>> res = RankANCOVA.from_formula("y ~ C(group) + x1 + x2", datasets.load_quade()).fit()
         >>> print(res.report())  # doctest: +ELLIPSIS
-        A rank analysis of covariance of y by group, ... gave F(2, 12) = 4.73, p = .031 (N = 15).
+        Quade's rank analysis of covariance of y by group, ... gave F(2, 12) = 4.73, p = .031 (...
         """
-        check_choice("part", part, ("test", "results", "methods"))
+        check_choice("part", part, ("test", "results", "methods", "assumptions"))
         self._check_permutation(permutation)
         check_choice("statistic", statistic, ("F", "chi2"))
         presenter = labelled(self, labels)
         if statistic == "chi2":
             presenter.chi_square = self._fit.chi_square_form()
+        if part == "assumptions":
+            return Report(*prose.assumptions([presenter]))
         if part != "test":
             outcome = usual_outcome(presenter, Request(), permutation)
             if part == "methods":
-                return prose.methods([presenter], [outcome] if outcome else [], permutation)
+                return methods_report([presenter], [outcome] if outcome else [], permutation)
             # The paragraph has no footnotes to carry them.
-            later = outcome.compared.cautions if outcome else median_cautions(self._fit.design)
+            later = outcome.later_cautions if outcome else median_cautions(self._fit.design)
             warn(*dict.fromkeys([*self._fit.cautions, *later]))
-            return prose.results(presenter, outcome, permutation)
+            return Report(prose.results(presenter, outcome, Style(), permutation))
         if permutation is None:
             outcome = replacing_outcome(presenter)
             # The fit has raised its own warnings, but this p-value is the comparison's.
             later = outcome.compared.cautions if outcome else ()
             warn(*(caution for caution in later if isinstance(caution, ValidityCaution)))
-            return prose.state_test(presenter, outcome, None)
-        return f"{presenter.sentence()} {permutation_sentence(permutation)}"
+            return Report(prose.state_test(presenter, outcome, None))
+        return Report(f"{presenter.sentence()} {permutation_sentence(permutation)}")
+
+    @explains_keywords
+    def baseline_table(self, *, labels: Labels | None = None, digits: int | None = None) -> Summary:
+        """A paper's first table: the covariates and strata by group, for the subjects analysed.
+
+        Measurements get their median and quartiles, and categories and grades their n (%). There
+        are no p-values. `WeightedANCOVA` adds the standardised differences before and after
+        weighting.
+
+        Parameters
+        ----------
+        labels : dict, optional
+            What to print for columns and levels, as in `summary`.
+        digits : int, optional
+            The decimals of medians. By default they suit the data.
+
+        Returns
+        -------
+        Summary
+            Print it, or export it with `to_docx`, `as_latex`, `as_html`, `as_markdown` or `as_csv`.
+
+        Examples
+        --------
+        >>> from rankcov import RankANCOVA, datasets
+        >>> res = RankANCOVA.from_formula("y ~ C(group) + x1 + x2", datasets.load_quade()).fit()
+        >>> res.baseline_table().tables[0].data[0][:2]
+        ['Characteristic', 'group 1 (n = 5)']
+        """
+        return summary_of(baseline_tables([labelled(self, labels)], Style(digits)))
 
     def _check_permutation(self, permutation: object) -> None:
         if permutation is not None:
@@ -237,6 +279,16 @@ class Results(Record):
 
     def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
         return notebook_formats(self.summary())
+
+
+def summary_of(
+    exhibits: Sequence[Exhibit], cautions: Sequence[Caution] = (), advice: Sequence[str] = ()
+) -> Summary:
+    """The tables, and then the warnings and all their notes."""
+    from rankcov._display.summary import Summary
+
+    notes = dict.fromkeys([*map(as_note, cautions), *(n for _, own in exhibits for n in own)])
+    return Summary([table for table, _ in exhibits], list(notes), advice)
 
 
 def notebook_formats(summary: Summary) -> dict[str, str]:
@@ -288,6 +340,8 @@ def annotated(table: pd.DataFrame, fit: Fit, title: str, **facts: Any) -> pd.Dat
     if "alpha" in facts:
         facts["alpha"] = float(facts["alpha"])
     table.attrs.update(plain({"title": title, "warnings": cautions, "factors": factors, **facts}))
+    if "events" in table and fit.design.censored:
+        table.attrs["censored"] = True
     if "t" in table and fit.note_on_t:
         table.attrs["note"] = fit.note_on_t
     return table

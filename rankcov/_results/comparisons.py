@@ -3,25 +3,30 @@
 from __future__ import annotations
 
 import copy
+import os
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING, Any, Literal, NoReturn
+from typing import IO, TYPE_CHECKING, Any, Literal, NoReturn
 
 import pandas as pd
 
 from rankcov._design.cells import cell_index
+from rankcov._display import latex_document, plots, word
+from rankcov._display.document import Document
+from rankcov._display.report import Report
 from rankcov._estimates.baseline import find_baseline
 from rankcov._estimates.compared import Compared, compare_fits
 from rankcov._estimates.evidence import Request
 from rankcov._estimates.fit import Fit
 from rankcov._habits import explains_keywords, missing_comparison_attribute
-from rankcov._messages import Caution, DataCaution, some, warn
+from rankcov._messages import Caution, DataCaution, collect_warnings, some, warn
 from rankcov._options import check_choice, check_name
 from rankcov._reports import prose
 from rankcov._reports.attrs import plain
-from rankcov._reports.comparison_table import comparison_tables
+from rankcov._reports.comparison_table import advice, all_cautions, comparison_tables
 from rankcov._reports.comparison_words import by_outcome
 from rankcov._reports.comparisons import Outcome
+from rankcov._reports.document import document_of
 from rankcov._reports.forest import plot_forest
 from rankcov._reports.labels import (
     Labels,
@@ -32,8 +37,9 @@ from rankcov._reports.labels import (
     unused_label_cautions,
 )
 from rankcov._reports.marked_plot import plot_marked
+from rankcov._reports.methods import methods_report
 from rankcov._reports.style import Style
-from rankcov._results.base import Results, fit_of, notebook_formats, presenter_of
+from rankcov._results.base import Results, fit_of, notebook_formats, presenter_of, summary_of
 from rankcov._storage import Record
 from rankcov.exceptions import DataError
 
@@ -104,6 +110,8 @@ class Comparisons(Record):
     def table(self, digits: int | None = None, title: str | None = None) -> Summary:
         """The groups and their comparisons, fit to print, with footnotes on the method.
 
+        Several factors add a table of main effects, and a `Hierarchy` one of wins and losses.
+
         Parameters
         ----------
         digits : int, optional
@@ -123,25 +131,25 @@ class Comparisons(Record):
         >>> res.compare().table().tables[1].data[2]
         ['group 3 vs group 1', '4.47 [0.57, 8.37]', '.025']
         """
-        from rankcov._display.summary import Summary
-
-        title = None if title is None else str(title)
-        return Summary(*comparison_tables(self._outcomes(), Style(digits), title))
+        outcomes, title = self._outcomes(), None if title is None else str(title)
+        tables = comparison_tables(outcomes, self._style(digits), title)
+        return summary_of(tables, all_cautions(outcomes), advice(outcomes))
 
     @explains_keywords
-    def report(self, part: Literal["results", "methods"] = "results") -> str:
+    def report(self, part: Literal["results", "methods", "assumptions"] = "results") -> Report:
         """Text to paste into a paper, in APA style.
 
         Parameters
         ----------
-        part : {"results", "methods"}
-            `"results"`: for each outcome a paragraph with the medians, the test and the pairs. Of
-            more than six pairs it gives the significant ones, or else the letters. `"methods"`: a
-            paragraph, and then its references.
+        part : {"results", "methods", "assumptions"}
+            `"results"`: for each outcome a paragraph with the groups, the test and the pairs. More
+            than six pairs are left to the table and the letters. `"methods"`: a paragraph, and
+            then its references. `"assumptions"`: the checks, and what follows from them.
 
         Returns
         -------
-        str
+        Report
+            A `str` that wraps in a notebook, and has `as_latex()`.
 
         Examples
         --------
@@ -150,14 +158,95 @@ class Comparisons(Record):
         >>> print(res.compare(control=1).report())  # doctest: +ELLIPSIS
         For y, the median ... Compared with group 1, y was higher for group 3 (...
         """
-        check_choice("part", part, ("results", "methods"))
+        check_choice("part", part, ("results", "methods", "assumptions"))
         outcomes = self._outcomes()
+        presenters = [outcome.presenter for outcome in outcomes]
         if part == "methods":
-            return prose.methods([outcome.presenter for outcome in outcomes], outcomes)
-        # The paragraph has no footnotes to carry them.
-        cautions = [outcome.presenter.fit.cautions for outcome in outcomes]
+            return methods_report(presenters, outcomes)
+        if part == "assumptions":
+            return Report("\n\n".join(prose.assumptions(presenters)))
+        # The paragraph has no footnotes to carry them. compare() has raised those of the pairs.
+        cautions = [
+            [
+                *o.presenter.fit.cautions,
+                *(c for c in o.later_cautions if c not in o.compared.cautions),
+            ]
+            for o in outcomes
+        ]
         warn(*by_outcome(cautions, [outcome.name for outcome in outcomes]))
-        return prose.results_of_all(outcomes)
+        return Report("\n\n".join(prose.results_of_all(outcomes, self._style())))
+
+    @explains_keywords
+    def to_docx(
+        self,
+        path: str | os.PathLike[str] | IO[bytes],
+        *,
+        title: str | None = None,
+        digits: int | None = None,
+    ) -> None:
+        """Write a whole Word document. It needs the `docx` and `plot` extras.
+
+        It has the methods, results and assumptions, the baseline table and the other tables, the
+        figure with its caption, and the references. Any warnings stand at the top.
+
+        Parameters
+        ----------
+        path : str, path or binary file
+            Where to write. An existing file is replaced, or left whole if the writing fails.
+        title : str, optional
+            By default it names the outcome and the groups.
+        digits : int, optional
+            The decimals of medians and shifts. By default they suit the data.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import io, rankcov
+        >>> df = rankcov.datasets.load_quade()
+        >>> res = rankcov.RankANCOVA.from_formula("y ~ C(group) + x1 + x2", df).fit()
+        >>> res.compare().to_docx(io.BytesIO())  # Or a path, such as "results.docx".
+        """
+        word.require_docx()
+        word.write_document(self._document(title, digits), path)
+
+    @explains_keywords
+    def to_latex(
+        self, path: str | os.PathLike[str], *, title: str | None = None, digits: int | None = None
+    ) -> None:
+        """Write the document of `to_docx` as LaTeX, for one run of pdflatex. It needs `plot`.
+
+        Parameters
+        ----------
+        path : str or path
+            Where to write. The figure goes beside it, as a PDF with a name made from this one.
+        title, digits : optional
+            As in `to_docx`.
+
+        Returns
+        -------
+        None
+
+        Examples
+        --------
+        >>> import tempfile, rankcov
+        >>> df = rankcov.datasets.load_quade()
+        >>> res = rankcov.RankANCOVA.from_formula("y ~ C(group) + x1 + x2", df).fit()
+        >>> with tempfile.TemporaryDirectory() as folder:
+        ...     res.compare().to_latex(f"{folder}/results.tex")
+        """
+        latex_document.write_document(self._document(title, digits), path)
+
+    def _document(self, title: object, digits: int | None) -> Document:
+        plots.require_matplotlib()
+        title = None if title is None else str(title)
+        return document_of(self._outcomes(), self._style(digits), title)
+
+    def _style(self, digits: int | None = None) -> Style:
+        with collect_warnings():  # Any warning on alpha has come already.
+            return Style(digits, self._compared[0].alpha)
 
     @explains_keywords
     def plot(
@@ -403,7 +492,8 @@ class ComparableResults(Results):
         Returns
         -------
         Comparisons
-            Print it, or use its `to_frame`, `table`, `report`, `plot` and `letters`.
+            Print it, or use its `to_frame`, `table`, `report`, `plot` and `letters`. `to_docx`
+            and `to_latex` write a whole document.
 
         References
         ----------

@@ -11,9 +11,9 @@ from rankcov._core.partition import Partition
 from rankcov._core.scores import midranks
 from rankcov._core.weighting.columns import harmonic_size, normal_scores
 from rankcov._design.cells import cell_index
-from rankcov._design.design import distinct_names
+from rankcov._design.design import Variable, distinct_names
 from rankcov._estimates import weighting
-from rankcov._estimates.descriptions import data_columns, named_frame, quartiles
+from rankcov._estimates.descriptions import ColumnName, Of, data_columns, named_frame, quartiles
 from rankcov._estimates.heaps import median_cautions
 from rankcov._messages import warn
 from rankcov._types import FloatArray
@@ -57,9 +57,9 @@ def group_summary(fit: WeightedFit) -> pd.DataFrame:
 
 def observations(fit: WeightedFit) -> pd.DataFrame:
     design = fit.design
-    columns = [
+    columns: list[tuple[ColumnName, Any]] = [
         *data_columns(design),
-        (f"{design.response.name}_rank", midranks(design.response.codes)),
+        (Of(design.response.name, "rank"), midranks(design.response.codes)),
         ("fitted_rank", fitted_ranks(fit)),
         ("z_score", centred_ranks(fit) - fitted_ranks(fit)),
         ("weight", fit.row_weights),
@@ -85,6 +85,27 @@ def balance(fit: WeightedFit) -> pd.DataFrame:
         names.append(name)
     index = pd.Index(distinct_names(names), name="covariate", dtype=object)
     return pd.DataFrame(np.reshape(rows, (-1, 2)), index=index, columns=["before", "after"])
+
+
+def balance_rows(fit: WeightedFit) -> list[tuple[Variable, Any]]:
+    """For each row of `balance`: its covariate, and its level or else None."""
+    variables = fit.units.covariates
+    return [
+        (variable, level)
+        for variable, covariate in zip(variables, weighting.as_covariates(variables), strict=True)
+        for level in ([None] if covariate.ranked else variable.levels)
+    ]
+
+
+def distinct_balance(fit: WeightedFit) -> pd.DataFrame:
+    """For print. The two levels of a covariate have one difference, so they get one row."""
+    names, kept = [], []
+    for k, (variable, level) in enumerate(balance_rows(fit)):
+        is_whole = level is None or len(variable.levels) == 2
+        if not is_whole or level is None or level == variable.levels[0]:
+            names.append(variable.name if is_whole else f"{variable.name}: {formats.label(level)}")
+            kept.append(k)
+    return balance(fit).iloc[kept].set_axis(names)
 
 
 def _weighted_means(values: FloatArray, weights: FloatArray, groups: Partition) -> FloatArray:

@@ -107,7 +107,10 @@ class WeightedANCOVAResults(CellResults):
         That is between groups, before and after weighting. Ranked covariates are compared on their
         normal scores. Below 0.1 counts as alike.
         """
-        return annotated(frames.balance(self._fit), self._fit, "Standardised differences")
+        table, rows = frames.balance(self._fit), frames.balance_rows(self._fit)
+        named = zip(table.index, rows, strict=True)
+        levels = {name: [of.name, level] for name, (of, level) in named if level is not None}
+        return annotated(table, self._fit, "Standardised differences", levels=levels)
 
     @explains_keywords
     def effect_sizes(

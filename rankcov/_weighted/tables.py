@@ -1,19 +1,26 @@
 """The summary and the prose of a WeightedANCOVA fit."""
 
+from collections.abc import Iterator
+from functools import cached_property
+
+import pandas as pd
+
 from rankcov import _formats as formats
+from rankcov._core.partition import Partition
 from rankcov._core.weighting.columns import count_products
 from rankcov._display.table import Table
 from rankcov._estimates import weighting
 from rankcov._estimates.resampling import Resampled
-from rankcov._messages import count, join, some
+from rankcov._messages import count, first_few, join, some
+from rankcov._reports import measures
 from rankcov._reports.cells import CellPresenter, cell_table, factor_roles
+from rankcov._reports.measures import ADJUSTED, Measure
 from rankcov._reports.phrases import (
     compared,
     covariate_names,
     f_cells,
     finding,
     header_table,
-    typical_values,
 )
 from rankcov._reports.presenter import Page
 from rankcov._reports.sources import Citations
@@ -33,13 +40,13 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
             hypothesis="The term has no effect on the response's ranks, given the covariates.",
         )
         notes = [
-            *_balance_notes(fit),
-            "Adjusted figures are those of the population in which the groups overlap. They allow "
-            "only for the covariates above.",
+            *_largest_difference(fit, "is"),
+            "Adjusted figures are for where the groups overlap, on these covariates alone.",
             "The method is checked by simulation, not proved.",
         ]
-        page = Page([header, _tests_table(fit), _group_table(fit, style)], notes)
+        page = Page([header, _tests_table(fit), self._group_table(style)], notes)
         if fit.is_weighted:
+            page.notes += map(page.fold, _balance_notes(fit))
             page.later_tables.append(_balance_table(fit))
         return page
 
@@ -55,14 +62,70 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
         poor = self.fit.overlaps_poorly
         return ", but the groups overlap poorly on the covariates" if poor else ""
 
-    def remarks(self) -> list[str]:
+    def _group_table(self, style: Style) -> Table:
+        fit = self.fit
+        made = [self.typical(fit.cells, style), self._weighted(fit.cells, style)]
+        sizes = formats.counts(fit.cells.sizes), formats.column(fit.effective_sizes, 1)
+        rows = list(zip(*sizes, *(measure.texts for measure in made), strict=True))
+        header = ["n", "Effective n", *(measure.heading for measure in made)]
+        return cell_table(fit, "Groups", header, rows)
+
+    def _weighted(self, cells: Partition, style: Style) -> Measure:
+        sample = self.sample(lambda design: design.response, cells)
+        made = measures.typical(sample, style.digits, self.fit.row_weights)
+        return made._replace(kind=f"{ADJUSTED} {formats.uncapitalised(made.kind)}")
+
+    def adjusted(self, cells: Partition, style: Style) -> Measure | None:
+        return self._weighted(cells, style) if self.fit.is_weighted else None
+
+    def covariate_columns(self, position: int) -> dict[str, list[str]]:
+        fit = self.fit
+        if not fit.is_weighted:
+            return {}
+        variable = fit.units.covariates[position]
+        table = self._balance[[own is variable for own, _ in frames.balance_rows(fit)]]
+        if not 2 < len(table) <= measures.MOST_CATEGORIES:  # One row stands for them all.
+            table = table.max().to_frame().T
+        return {f"SMD {when}": formats.column(table[when], 2) for when in ("before", "after")}
+
+    @cached_property
+    def _balance(self) -> pd.DataFrame:
+        return frames.balance(self.fit)
+
+    @property
+    def covariate_note(self) -> str:
         if not self.fit.is_weighted:
-            return super().remarks()
-        before, after = formats.column(frames.balance(self.fit).max(), 2)
+            return ""
+        largest = "" if self.fit.units.groups.count == 2 else "largest "
+        return (
+            f"SMD: the {largest}standardised mean difference between groups, before and after "
+            "weighting. Measurements are compared on their normal scores."
+        )
+
+    def remarks(self) -> list[str]:
+        return _largest_difference(self.fit, "was")
+
+    def assumptions(self) -> list[str]:
+        fit = self.fit
+        if not fit.is_weighted:
+            return ["The test gives each group its own variance."]
+        overlap = "Every group had enough subjects within the others' range of propensity."
+        if fit.overlaps_poorly:
+            overlap = "The groups overlapped poorly in propensity, so the p-values can be far off."
+        after = frames.distinct_balance(fit)["after"]
+        unlike = after.index[after > frames.WELL_BALANCED].tolist()
+        balance = f"No standardised difference exceeded {frames.WELL_BALANCED} after weighting."
+        if unlike:
+            balance = (
+                f"After weighting, the standardised difference exceeded {frames.WELL_BALANCED} for "
+                f"{first_few(unlike)}, so the adjustment rests partly on the regression."
+            )
         return [
-            *super().remarks(),
-            f"The largest standardised difference in a covariate was {before} before weighting "
-            f"and {after} after.",
+            "It assumes that every confounder is among the covariates, which no check can show, "
+            "and that the groups overlap on them.",
+            overlap,
+            balance,
+            f"The smallest effective size of a group was {fit.effective_sizes.min():,.0f}.",
         ]
 
     def method(self, cite: Citations) -> list[str]:
@@ -70,15 +133,19 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
         if self.design.covariates:
             sentences.append(
                 f"The groups were made alike on {covariate_names(self.design)} by overlap weights "
-                f"{cite('li')} from a penalised logit model, and the response's ranks were "
-                "regressed on the groups and the same "
-                f"{count(self.fit.n_columns, 'column')}: {_column_parts(self.fit)}."
+                f"{cite('li')} from a penalised logit model of the group."
+            )
+            sentences.append(_terms_sentence(self.fit))
+            sentences.append(
+                "The outcome's ranks were then regressed, with those weights, on the groups and "
+                "the same terms."
             )
         return [
             *sentences,
             "Tests used a robust variance with small-sample degrees of freedom "
             f"{cite('bell_mccaffrey', 'tipton')}.",
-            "This combination is the software's own, and was checked by simulation.",
+            "This combination of published methods is the software's own, and was checked by "
+            "simulation.",
         ]
 
     def probability_method(self, cite: Citations) -> str:
@@ -92,7 +159,7 @@ def _balance_notes(fit: WeightedFit) -> list[str]:
         "Ranked covariates are compared on their normal scores, and a standardised difference "
         f"below {frames.WELL_BALANCED} counts as alike."
     )
-    after = frames.balance(fit)["after"]
+    after = frames.distinct_balance(fit)["after"]
     if (after > frames.WELL_BALANCED).any():
         unlike = some(after.index[after > frames.WELL_BALANCED])
         note += f" For {unlike}, the adjustment rests partly on the regression."
@@ -103,23 +170,51 @@ def _describe_columns(fit: WeightedFit) -> str:
     return f"{fit.n_columns}: {_column_parts(fit)}" if fit.units.covariates else "none"
 
 
-def _column_parts(fit: WeightedFit) -> str:
-    """As in 'age (spline, 4 df), sex (1 dummy) and 1 product'."""
+def _forms(fit: WeightedFit) -> Iterator[tuple[str, int, str]]:
+    """Each covariate's name, its number of columns, and whether they are a line, dummies or a spline."""
     variables = fit.units.covariates
-    covariates = weighting.as_covariates(variables)
-    parts = []
-    for variable, covariate in zip(variables, covariates, strict=True):
+    for variable, covariate in zip(variables, weighting.as_covariates(variables), strict=True):
         width = covariate.width(fit.spline_df)
         if covariate.ranked and width == 1 and covariate.n_levels > 2:
-            form = "straight line"
-        elif width == covariate.n_levels - 1:
-            form = count(width, "dummy", "dummies")
+            yield variable.name, width, "line"
         else:
-            form = f"spline, {width} df"
-        parts.append(f"{variable.name} ({form})")
-    if fit.products and count_products(covariates):
-        parts.append(count(count_products(covariates), "product"))
-    return join(parts)
+            yield variable.name, width, "dummies" if width == covariate.n_levels - 1 else "spline"
+
+
+def _count_products(fit: WeightedFit) -> int:
+    return count_products(weighting.as_covariates(fit.units.covariates)) if fit.products else 0
+
+
+def _column_parts(fit: WeightedFit) -> str:
+    """As in 'age (spline, 4 df), sex (1 dummy) and 1 product'."""
+    parts = []
+    for name, width, form in _forms(fit):
+        words = {"line": "straight line", "dummies": count(width, "dummy", "dummies")}
+        parts.append(f"{name} ({words.get(form, f'spline, {width} df')})")
+    n_products = _count_products(fit)
+    return join([*parts, count(n_products, "product")] if n_products else parts)
+
+
+def _terms_sentence(fit: WeightedFit) -> str:
+    words = {
+        "spline": f"as a spline with {fit.spline_df} degrees of freedom",
+        "line": "as a straight line",
+        "dummies": "as categories",
+    }
+    names = {form: [name for name, _, own in _forms(fit) if own == form] for form in words}
+    clauses = [f"{first_few(own)} {words[form]}" for form, own in names.items() if own]
+    products = ", with the interaction of every two covariates" if _count_products(fit) else ""
+    return f"That model had {'; '.join(clauses) if len(clauses) > 2 else ', and '.join(clauses)}{products}."
+
+
+def _largest_difference(fit: WeightedFit, verb: str) -> list[str]:
+    if not fit.is_weighted:
+        return []
+    before, after = formats.column(frames.balance(fit).max(), 2)
+    return [
+        f"The largest standardised difference in a covariate {verb} {before} before weighting and "
+        f"{after} after."
+    ]
 
 
 def _tests_table(fit: WeightedFit) -> Table:
@@ -127,21 +222,10 @@ def _tests_table(fit: WeightedFit) -> Table:
     return Table("Tests", ["Term", "F", "df1", "df2", "p"], rows)
 
 
-def _group_table(fit: WeightedFit, style: Style) -> Table:
-    heading, raw = typical_values(fit.design.response, fit.cells, digits=style.digits)
-    _, adjusted = typical_values(
-        fit.design.response, fit.cells, fit.row_weights, digits=style.digits
-    )
-    columns = zip(fit.cells.sizes, fit.effective_sizes, raw, adjusted, strict=True)
-    rows = [[f"{n:,}", formats.statistic(size, 1), *typical] for n, size, *typical in columns]
-    header = ["n", "Effective n", heading, f"Adjusted {formats.uncapitalised(heading)}"]
-    return cell_table(fit, "Groups", header, rows)
-
-
 def _balance_table(fit: WeightedFit) -> Table:
     rows = [
         [name, formats.statistic(before, 2), formats.statistic(after, 2)]
-        for name, before, after in frames.balance(fit).itertuples()
+        for name, before, after in frames.distinct_balance(fit).itertuples()
     ]
     header = ["Covariate", "Before weighting", "After weighting"]
     return Table("Largest standardised difference between groups", header, rows)

@@ -1,0 +1,104 @@
+"""A paper's first table: the covariates and strata by group, for the subjects analysed."""
+
+from collections.abc import Sequence
+from functools import partial
+from typing import Any
+
+from rankcov import _formats as formats
+from rankcov._core.partition import Partition
+from rankcov._design.design import Design, Variable
+from rankcov._display.document import Exhibit
+from rankcov._estimates.baseline import subject_rows, varies_within_subjects
+from rankcov._estimates.pairs import Slices
+from rankcov._estimates.scoring import cells_of
+from rankcov._messages import first_few, join
+from rankcov._reports import measures
+from rankcov._reports.comparisons import name_levels
+from rankcov._reports.group_table import Block, groups_across
+from rankcov._reports.labels import with_capitals
+from rankcov._reports.measures import Measure
+from rankcov._reports.presenter import Presenter
+from rankcov._reports.style import Style
+
+# More groups than this go on in another table.
+_MAX_COLUMNS = 5
+
+
+def has_baseline(presenter: Presenter[Any]) -> bool:
+    return bool(presenter.fit.design.covariates or presenter.fit.strata)
+
+
+def baseline_tables(presenters: Sequence[Presenter[Any]], style: Style) -> list[Exhibit]:
+    """Fits with the same groups share a table. A covariate is that of the largest that has it."""
+    alike: dict[tuple[str, ...], list[Presenter[Any]]] = {}
+    for presenter in sorted(presenters, key=lambda each: -each.design.nobs):
+        alike.setdefault((_factor_names(presenter), *_group_names(presenter)), []).append(presenter)
+    return [exhibit for each in alike.values() for exhibit in _tables(each, style)]
+
+
+def _between(presenter: Presenter[Any]) -> list[Variable]:
+    factors = zip(presenter.design.factors, presenter.fit.within, strict=True)
+    return [factor for factor, is_within in factors if not is_within]
+
+
+def _factor_names(presenter: Presenter[Any]) -> str:
+    return join([factor.name for factor in _between(presenter)])
+
+
+def _group_names(presenter: Presenter[Any]) -> list[str]:
+    between = _between(presenter)
+    return name_levels(Slices(between, range(len(between)))) if between else ["All"]
+
+
+def _tables(presenters: Sequence[Presenter[Any]], style: Style) -> list[Exhibit]:
+    first = presenters[0]
+    blocks: dict[str, Block] = {}
+    for presenter in presenters:
+        for block in _blocks(presenter, style):
+            blocks.setdefault(block.place, block)
+    factors = _factor_names(first)
+    title = "Baseline characteristics" + (f" by {factors}" if factors else "")
+    made, n_groups = [], len(_group_names(first))
+    for start in range(0, n_groups, _MAX_COLUMNS):
+        groups = slice(start, start + _MAX_COLUMNS)
+        some = [_of_groups(block, groups) for block in blocks.values()]
+        table, notes = groups_across(title + " (continued)" * bool(start), some, "Characteristic")
+        made.append(Exhibit(with_capitals(table, first.labels), [*notes, *_notes(presenters)]))
+    return made
+
+
+def _of_groups(block: Block, groups: slice) -> Block:
+    own = [measure._replace(texts=measure.texts[groups]) for measure in block.measures]
+    return block._replace(names=block.names[groups], sizes=block.sizes[groups], measures=own)
+
+
+def _blocks(presenter: Presenter[Any], style: Style) -> list[Block]:
+    fit, names = presenter.fit, _group_names(presenter)
+    design, rows = fit.design, subject_rows(fit)
+    cells = Partition.of(cells_of(_between(presenter), design.nobs).codes[rows])
+    sizes = cells.sizes.tolist()
+    blocks = []
+    for k, variable in enumerate((*design.covariates, *fit.strata)):
+        sample = presenter.sample(partial(_covariate_or_stratum, k), cells, rows)
+        more = presenter.covariate_columns(k) if k < len(design.covariates) else {}
+        made = measures.in_full(sample, style.digits)
+        blocks.append(Block(variable.name, names, sizes, made, more))
+    return blocks or [Block("Subjects", names, sizes, [Measure("n", formats.counts(sizes))])]
+
+
+def _covariate_or_stratum(position: int, design: Design) -> Variable:
+    return (*design.covariates, *design.blocks)[position]
+
+
+def _notes(presenters: Sequence[Presenter[Any]]) -> list[str]:
+    first = presenters[0]
+    fit, notes = first.fit, []
+    if any(presenter.design.nobs != first.design.nobs for presenter in presenters):
+        notes.append(f"The subjects are those analysed for {first.design.response.name}.")
+    elif first.design.n_dropped:
+        notes.append("The subjects are those who were analysed.")
+    if changing := [c.name for c in fit.design.covariates if varies_within_subjects(fit, c)]:
+        notes.append(f"For {first_few(changing)}, each subject's first value is shown.")
+    if len(first.designs) > 1:
+        notes.append("Values are of all imputations together, and counts are their means.")
+    return [*notes, *filter(None, [first.covariate_note])]

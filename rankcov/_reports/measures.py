@@ -1,0 +1,151 @@
+"""What is typical of a variable in each cell: medians, counts of grades, or events and times."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from rankcov import _formats as formats
+from rankcov._core.partition import Partition
+from rankcov._design.design import Part, Variable
+from rankcov._estimates import censored
+from rankcov._estimates.descriptions import grade_counts, is_binary, is_graded, quartiles, shares
+from rankcov._reports.style import Style
+from rankcov._types import FloatArray
+
+ADJUSTED = "Adjusted"
+COUNT = "n (%)"
+MEDIAN = "Median [Q1, Q3]"
+MEDIAN_GRADE = "Median grade"
+EVENTS = f"Events, {COUNT}"
+NOT_REACHED = "not reached"
+
+# A table would be lost among more categories.
+MOST_CATEGORIES = 20
+
+
+class Measure(NamedTuple):
+    """A text for each cell, of a `kind` such as a median or a count of one `grade`.
+
+    `of` names the variable, unless that is the response.
+    """
+
+    kind: str
+    texts: list[str]
+    grade: str = ""
+    of: str = ""
+
+    @property
+    def label(self) -> str:
+        """As in "death, n (%)"."""
+        return f"{self.grade}, {self.kind}" if self.grade else self.kind
+
+    @property
+    def heading(self) -> str:
+        if not self.of:
+            return self.label
+        return f"{self.of}, {self.label if self.grade else formats.uncapitalised(self.kind)}"
+
+
+class Sample(NamedTuple):
+    """A variable, in which -1 is a gap, and its rows' cells: one imputation's after another's."""
+
+    variable: Variable
+    cells: Partition
+    copies: int = 1
+
+    @property
+    def present(self) -> "Sample":
+        rows = self.variable.codes >= 0
+        if rows.all():
+            return self
+        variable = replace(self.variable, codes=self.variable.codes[rows])
+        return Sample(variable, Partition(self.cells.codes[rows], self.cells.count), self.copies)
+
+
+def typical(sample: Sample, digits: int | None, weights: FloatArray | None = None) -> Measure:
+    """The median, or with two values how many have the higher. `weights` need a row in each cell."""
+    variable, cells, _ = sample = sample.present
+    if is_binary(variable) and weights is not None:
+        texts = [formats.percent(share) for share in shares(variable, cells, weights)]
+        return Measure("%", texts, grade_names(variable)[1])
+    if is_binary(variable):
+        return counts(sample)[1]
+    columns = quartiles(variable, Partition.of(cells.codes), weights)
+    if variable.kind == "ordinal":
+        kind, found = MEDIAN_GRADE, [formats.grade(grade) for grade in columns["median"]]
+    else:
+        kind, found = MEDIAN, formats.with_limits(zip(*columns.values(), strict=True), digits)
+    by_cell = dict(zip(np.flatnonzero(cells.sizes), found, strict=True))
+    return Measure(kind, [by_cell.get(cell, "n/a") for cell in range(cells.count)])
+
+
+def grade_names(variable: Variable) -> list[str]:
+    if variable.levels.inferred_type == "boolean":
+        return ["Yes" if level else "No" for level in variable.levels]
+    return [formats.grade(level) for level in variable.levels]
+
+
+def counts(sample: Sample) -> list[Measure]:
+    variable, cells, copies = sample.present
+    sizes, by_grade = cells.sizes / copies, grade_counts(variable, cells) / copies
+    return [
+        Measure(COUNT, list(map(formats.count_and_percent, numbers, sizes)), name)
+        for name, numbers in zip(grade_names(variable), by_grade, strict=True)
+    ]
+
+
+def in_full(sample: Sample, digits: int | None) -> list[Measure]:
+    """Each grade or category if there are few, but a flag only once; or else the median."""
+    variable = sample.variable
+    is_flag = is_binary(variable) and variable.levels.inferred_type != "string"
+    if variable.kind == "label" and len(variable.levels) > MOST_CATEGORIES:
+        used = np.count_nonzero(grade_counts(variable, sample.cells), axis=0)
+        return [Measure("Categories", formats.counts(used))]
+    if variable.kind == "label" or is_graded(variable):
+        return counts(sample)[int(is_flag) :]
+    return [typical(sample, digits)]
+
+
+def of_response(sample: Sample, digits: int | None) -> list[Measure]:
+    """Of two values, only the higher is counted, as the effects are about that."""
+    return [typical(sample, digits)] if is_binary(sample.variable) else in_full(sample, digits)
+
+
+def events(parts: Sequence[Part], cells: Partition) -> Measure:
+    """Of a time in each imputation; their mean, if they differ."""
+    sizes = np.mean([cells.sums(part.codes >= 0) for part in parts], axis=0)
+    found = np.mean([cells.sums(np.logical_and(p.events, p.codes >= 0)) for p in parts], axis=0)
+    return Measure(EVENTS, list(map(formats.count_and_percent, found, sizes)))
+
+
+def median_time_texts(part: Part, cells: Partition, style: Style) -> tuple[list[list[str]], str]:
+    """Each cell's median and limits, or only one text if all are not reached; and any unit."""
+    part, unit = censored.in_numbers(part)
+    rows = _times(censored.median_times(part, cells, style.alpha), style.digits)
+    return [row[:1] if set(row) == {NOT_REACHED} else row for row in rows], unit
+
+
+def median_time(part: Part, cells: Partition, style: Style) -> Measure:
+    rows, unit = median_time_texts(part, cells, style)
+    kind = f"Median time{in_unit(unit)} [{formats.confidence(style.alpha)}]"
+    return Measure(kind, [formats.as_cell(row) for row in rows])
+
+
+def follow_up(part: Part, cells: Partition, digits: int | None) -> Measure:
+    part, unit = censored.in_numbers(part)
+    (texts,) = _times(censored.median_follow_up(part, cells)[None], digits)
+    return Measure(f"Median follow-up{in_unit(unit)}", texts)
+
+
+def in_unit(unit: str) -> str:
+    return f" in {unit}" if unit else ""
+
+
+def _times(rows: FloatArray, digits: int | None) -> list[list[str]]:
+    texts = formats.measurements(rows, digits)
+    return [
+        np.where(np.isnan(row), NOT_REACHED, own).tolist()
+        for row, own in zip(rows, texts, strict=True)
+    ]

@@ -1,0 +1,168 @@
+"""The methods paragraph."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from rankcov import _formats as formats
+from rankcov._display.report import Report
+from rankcov._estimates.resampling import Resampled
+from rankcov._messages import join
+from rankcov._reports import comparison_words as words
+from rankcov._reports.comparisons import Outcome
+from rankcov._reports.presenter import Presenter
+from rankcov._reports.sources import Citations
+from rankcov._version import VERSION
+
+
+def methods_report(
+    presenters: Sequence[Presenter[Any]],
+    outcomes: Sequence[Outcome],
+    permutation: Resampled | None = None,
+) -> Report:
+    """The paragraph, and then its references."""
+    cite = Citations()
+    return Report(methods(presenters, outcomes, cite, permutation), cite.references())
+
+
+def methods(
+    presenters: Sequence[Presenter[Any]],
+    outcomes: Sequence[Outcome],
+    cite: Citations,
+    permutation: Resampled | None = None,
+    *,
+    with_checks: bool = False,
+) -> str:
+    """What outcomes share is said once. `cite` keeps the references."""
+    for outcome in outcomes:
+        outcome.presenter.gives_test = not outcome.replaces_test
+    sentences = _models(presenters, cite)
+    if permutation is not None:
+        how = "all" if permutation.exact else f"{permutation.n_resamples:,} random"
+        within = " within strata" if presenters[0].design.blocks else ""
+        sentences.append(f"A permutation test used {how} relabellings of the groups{within}.")
+    for outcome in outcomes:
+        sentences += _comparison_sentences(outcome, cite)
+    if outcomes:
+        sentences.append(_adjustment_sentence(outcomes, cite))
+    for presenter in presenters:
+        sentences += _description_sentences(presenter, cite)
+        sentences += presenter.check_methods(cite) if with_checks else []
+    one_sided = permutation is not None and permutation.alternative != "two-sided"
+    sides = "Other than the permutation test, tests" if one_sided else "Tests"
+    level = f" at the {outcomes[0].compared.alpha:g} level" if outcomes else ""
+    sentences.append(f"{sides} were two-sided{level}, and were computed with rankcov {VERSION}.")
+    return " ".join(filter(None, dict.fromkeys(sentences)))
+
+
+def _models(presenters: Sequence[Presenter[Any]], cite: Citations) -> list[str]:
+    """Outcomes that had the same analysis share its sentences."""
+    names = join([presenter.design.response.name for presenter in presenters])
+    shared = {tuple(presenter.renamed(names).method(cite)) for presenter in presenters}
+    if len(shared) == 1:
+        return list(shared.pop())
+    return [sentence for presenter in presenters for sentence in presenter.method(cite)]
+
+
+def _description_sentences(presenter: Presenter[Any], cite: Citations) -> list[str]:
+    design, sentences = presenter.design, []
+    if design.parts and presenter.has_curves(0):
+        if design.censored:
+            sentences.append(
+                f"Median times are those of the Kaplan-Meier curves {cite('kaplan_meier')}, with "
+                f"limits from Greenwood's variance on the log scale {cite('brookmeyer')}."
+            )
+        sentences.append(f"Follow-up is by the reverse Kaplan-Meier method {cite('schemper')}.")
+    if any(presenter.fit.within):
+        sentences.append(
+            "All observed visits were used, which assumes that any others are missing completely "
+            "at random."
+        )
+    elif design.n_dropped:
+        sentences.append("Observations with a missing value were excluded.")
+    return sentences
+
+
+def _comparison_sentences(outcome: Outcome, cite: Citations) -> list[str]:
+    """On the test of each pair, its effects and their intervals."""
+    compared, presenter = outcome.compared, outcome.presenter
+    sentences = _test_sentences(outcome)
+    if outcome.main_effects:
+        sentences.insert(
+            0,
+            "Main effects are differences in relative effect, averaged over the other factors, "
+            f"with intervals{presenter.difference_scale}.",
+        )
+    if compared.meandiff is not None:
+        return sentences
+    second, first = ("one group", "the other")
+    if len(outcome.pairs.levels) == 2:
+        _, second, first = outcome.rows[0]
+    same = words.SAME_STRATUM if presenter.fit.strata else ""
+    sentences.append(
+        f"We estimated the probability that a value from {second} exceeds one from {first}{same}, "
+        f"with ties as halves{presenter.probability_method(cite)}, and gave it a Wilson-type "
+        f"interval {cite('schuurhuis')}."
+    )
+    if compared.win_ratio is not None:
+        sentences.append(
+            f"The win ratio {cite('pocock')} was estimated in the same way among the pairs of "
+            "subjects that were decided."
+        )
+    if "hl_shift" in compared.effects:
+        sentences.append(presenter.shift_method(cite))
+    if not compared.follow:
+        return [*sentences, words.scores_note(outcome)]
+    sentences.append(
+        "Where needed, an interval was stretched to the value of no difference or cut at it, so "
+        f"that it excludes that value only if the test is significant {cite('fay')}."
+    )
+    shifts = compared.effects.get("hl_shift")
+    if shifts is not None and (shifts[compared.rejects, 1:] == 0).any():
+        sentences.append("A significant shift can have a limit of exactly 0.")
+    return sentences
+
+
+def _test_sentences(outcome: Outcome) -> list[str]:
+    compared, slices, n_levels = outcome.compared, outcome.slices, len(outcome.pairs.levels)
+    if outcome.stated or (outcome.is_printed_test and compared.meandiff is None):
+        return []
+    level = "level" if len(slices.term) == 1 else "combination"
+    if n_levels == 2:
+        subject = f"The two levels of {outcome.term} were compared"
+    elif compared.control is None:
+        subject = f"All pairs of {level}s of {outcome.term} were compared"
+    else:
+        subject = f"Each other {level} of {outcome.term} was compared with {outcome.rows[0].first}"
+    if slices.by:
+        subject += f" at each level of {join([factor.name for factor in slices.by_factors])}"
+    if slices.rest:
+        subject += f", averaged over {outcome.averaged_over},"
+    if compared.test == "means":
+        strata = outcome.presenter.fit.strata
+        centred = ", which were ranked over all strata and centred in each" if strata else ""
+        return [f"{subject} by {words.name_test(outcome)}, with the error of all groups{centred}."]
+    if compared.test == "cells":
+        scale = outcome.presenter.difference_scale
+        return [
+            f"{subject} by {words.name_test(outcome)}, which come from the ranks of all cells and so "
+            "depend on them all.",
+            f"Their differences were given intervals{scale}." if scale else "",
+        ]
+    if n_levels > 2 or slices.by:
+        subject += ", with the observations of each comparison ranked afresh,"
+    if len(outcome.rows) == 1 and compared.exact[0]:
+        return ["The p-value was exact, from all relabellings of the two groups."]
+    test = outcome.presenter.pair_test() if compared.test == "scores" else words.name_test(outcome)
+    source = outcome.presenter.pair_source(cite) if compared.test == "scores" else ""
+    sentences = [f"{subject} by {test}{source}."]
+    if compared.exact.any():
+        which = "" if words.is_all_exact(outcome) else "for comparisons with few observations, "
+        start = formats.capitalised(f"{which}the p-value")
+        sentences.append(f"{start} was exact, from all relabellings of the two groups.")
+    return sentences
+
+
+def _adjustment_sentence(outcomes: Sequence[Outcome], cite: Citations) -> str:
+    adjusted = [outcome.compared for outcome in outcomes if outcome.compared.is_adjusted]
+    source = {"max-t": "hothorn", "holm": "holm"}.get(str(adjusted[0].adjust)) if adjusted else None
+    return words.adjustment(outcomes, cited=cite(source) if source else "", verb="were")
