@@ -4,10 +4,18 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
 
+from rankcov._display.runs import Run, runs, typeset
 from rankcov._display.table import Table
+from rankcov._formats import visible
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+WARNINGS_HEADING = "Warnings to resolve before use"
+# In points: A4, and what margins of an inch leave of it.
+PAPER = (595.3, 841.9)
+MARGIN = 72
+TEXT_WIDTH, TEXT_HEIGHT = (side - 2 * MARGIN for side in PAPER)
 
 
 class Section(NamedTuple):
@@ -37,6 +45,9 @@ class Reference(NamedTuple):
     def __str__(self) -> str:
         return "".join(self)
 
+    def runs(self) -> list[Run]:
+        return [Run(visible(part), italic=k == 1) for k, part in enumerate(self) if part]
+
 
 @dataclass(frozen=True)
 class Document:
@@ -51,3 +62,9 @@ class Document:
     tables: Sequence[Exhibit]
     pictures: Sequence[Picture]
     references: Sequence[Reference]
+
+
+def note_runs(notes: Sequence[str]) -> list[Run]:
+    """A table's notes as one paragraph, in which a full stop keeps each from the next."""
+    sentences = [f"{note}." if note[-1:].isalnum() else note for note in notes]
+    return [Run("Note.", italic=True), *runs(typeset(" " + " ".join(sentences)))]

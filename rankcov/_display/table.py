@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 # In characters: the page, the space between columns, and the least room that a label is left.
@@ -28,6 +28,11 @@ class Table:
     def lines(self) -> list[Sequence[str]]:
         """The header, if there is one, and the rows."""
         return [self.header, *self.rows] if self.header else list(self.rows)
+
+    def rewritten(self, write: Callable[[str], str]) -> "Table":
+        """With every heading and cell passed through a function."""
+        rows = [[write(cell) for cell in row] for row in self.rows]
+        return replace(self, header=[write(cell) for cell in self.header], rows=rows)
 
     def natural_widths(self) -> list[int]:
         """Column widths at which nothing wraps."""

@@ -5,6 +5,7 @@ import re
 from collections.abc import Collection, Sequence
 from itertools import zip_longest
 
+from rankcov._display.runs import Run, runs
 from rankcov._display.table import GAP, PAGE_WIDTH, Table, unstack, width, wrap
 
 _NUMBER = re.compile(r"-?(?:\d+\.?\d*|\.\d+)(?:e[+-]\d+)?")
@@ -73,15 +74,22 @@ def notes_to_text(notes: Sequence[str]) -> str:
     return "\n".join(["Notes", *items])
 
 
+def _html(pieces: Sequence[Run]) -> str:
+    return "".join(
+        f"<i>{html.escape(text)}</i>" if italic else html.escape(text) for text, italic in pieces
+    )
+
+
 def _html_row(cells: Sequence[str], labels: int, *, tag: str, style: str = "") -> str:
     elements = []
     for k, cell in enumerate(cells):
         side = "left" if k < labels else "right"
         # Or a browser would break some estimates from their limits, and not others.
         keep = ";white-space:nowrap" if tag == "td" and len(cell) <= _LONGEST_UNBROKEN else ""
+        content = _html(runs(cell, heading=tag == "th"))
         elements.append(
             f'<{tag} style="text-align:{side};padding:.2em .8em;overflow-wrap:break-word;'
-            f'max-width:40em{style}{keep}">{html.escape(cell)}</{tag}>'
+            f'max-width:40em{style}{keep}">{content}</{tag}>'
         )
     return f"<tr>{''.join(elements)}</tr>"
 
@@ -93,7 +101,7 @@ def to_html(table: Table) -> str:
             f'<table {_NO_MATH} style="border-collapse:collapse;'
             'border-top:2px solid;border-bottom:2px solid;margin:0 0 1.2em;min-width:36em">',
             '<caption style="caption-side:top;text-align:left;font-weight:bold;padding:.3em 0">'
-            f"{html.escape(table.title)}</caption>",
+            f"{_html(runs(table.title))}</caption>",
             f"<thead>{head}</thead><tbody>" if table.header else "<tbody>",
             *(_html_row(cells, table.labels, tag="td") for cells in table.rows),
             "</tbody></table>",
@@ -102,18 +110,43 @@ def to_html(table: Table) -> str:
 
 
 def notes_to_html(notes: Sequence[str]) -> str:
-    items = "".join(f"<li>{html.escape(note)}</li>" for note in notes)
+    items = "".join(f"<li>{_html(runs(note))}</li>" for note in notes)
     return f'<ul {_NO_MATH} style="max-width:48em">{items}</ul>'
 
 
-def _escape_markdown(text: str) -> str:
-    return _MARKDOWN.sub(lambda match: "\\" + match[0], text)
+def prose_to_html(paragraphs: Sequence[Sequence[Run]], references: Sequence[Sequence[Run]]) -> str:
+    hanging = "padding-left:2em;text-indent:-2em"
+    return "\n".join(
+        [
+            f'<div {_NO_MATH} style="max-width:48em;overflow-wrap:break-word">',
+            *(f"<p>{_html(paragraph)}</p>" for paragraph in paragraphs),
+            *(f'<p style="{hanging}">{_html(entry)}</p>' for entry in references),
+            "</div>",
+        ]
+    )
+
+
+def _emphasised(text: str, mark: str) -> str:
+    """Outer spaces stay outside the marks, which would otherwise be printed."""
+    return re.sub(r"\S(?:.*\S)?", lambda match: f"{mark}{match[0]}{mark}", text)
+
+
+def _markdown(pieces: Sequence[Run]) -> str:
+    return "".join(
+        _emphasised(_MARKDOWN.sub(r"\\\g<0>", text), "*" if italic else "")
+        for text, italic in pieces
+    )
+
+
+def paragraph_to_markdown(pieces: Sequence[Run]) -> str:
+    return _BLOCK_START.sub(r"\1\\", _markdown(pieces).strip())
 
 
 def to_markdown(table: Table) -> str:
     # Markdown has no table without a header.
-    header = [_escape_markdown(cell) for cell in table.header] or [""] * len(table.natural_widths())
-    rows = [[_escape_markdown(cell) for cell in row] for row in table.rows]
+    headings = table.header or [""] * len(table.natural_widths())
+    header = [_markdown(runs(cell, heading=True)) for cell in headings]
+    rows = [[_markdown(runs(cell)) for cell in row] for row in table.rows]
     widths = [
         min(max(_MIN_MARKDOWN_WIDTH, *map(width, column)), _MAX_MARKDOWN_WIDTH)
         for column in zip(header, *rows, strict=True)
@@ -123,12 +156,12 @@ def to_markdown(table: Table) -> str:
         for k, size in enumerate(widths)
     ]
     lines = [f"| {' | '.join(_pad(row, widths, table.labels))} |" for row in [header, rule, *rows]]
-    title = [f"**{_escape_markdown(table.title)}**", ""] if table.title else []
+    title = [_emphasised(_markdown(runs(table.title)), "**").strip(), ""] if table.title else []
     return "\n".join([*title, *lines])
 
 
 def notes_to_markdown(notes: Sequence[str]) -> str:
-    items = [_BLOCK_START.sub(r"\1\\", _escape_markdown(note)) for note in notes]
+    items = [paragraph_to_markdown(runs(note)) for note in notes]
     return "\n".join(["**Notes**", "", *(f"- {item}" for item in items)])
 
 

@@ -230,6 +230,7 @@ def _timestamp(value: int, _: None, zone: datetime.tzinfo | None, unit: int) -> 
 # Classes whose constructors only keep or convert their arguments.
 _VALUES = [
     "rankcov._classical.mood:Line",
+    "rankcov._display.report:Report",
     "rankcov._results.resampling:Interval",
     *(f"rankcov._messages:{kind}Caution" for kind in ("", "Validity", "Data", "Estimate")),
     "pandas:Interval",

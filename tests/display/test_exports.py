@@ -10,7 +10,7 @@ from IPython.core.formatters import DisplayFormatter
 from statsmodels.iolib.table import SimpleTable
 
 import rankcov
-from rankcov._display import latex
+from rankcov._display import latex_text
 from tests.samples import AWKWARD, fit, ignore_warnings, trial
 
 pytestmark = ignore_warnings
@@ -89,5 +89,5 @@ def test_a_notebook_keeps_what_its_exports_need(df):
 
 def test_pdflatex_gets_all_unaccented_greek():
     letters = "".join(chr(point) for point in (*range(0x391, 0x3AA), *range(0x3B1, 0x3CA)))
-    assert latex.escape(letters.replace("\u03a2", "")).isascii()
-    assert "U+03AC" in latex.escape("\N{GREEK SMALL LETTER ALPHA WITH TONOS}")
+    assert latex_text.escape(letters.replace("\u03a2", "")).isascii()
+    assert "U+03AC" in latex_text.escape("\N{GREEK SMALL LETTER ALPHA WITH TONOS}")
