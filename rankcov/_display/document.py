@@ -1,5 +1,6 @@
 """A whole document of finished text, for the Word and LaTeX writers."""
 
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, NamedTuple
@@ -66,5 +67,5 @@ class Document:
 
 def note_runs(notes: Sequence[str]) -> list[Run]:
     """A table's notes as one paragraph, in which a full stop keeps each from the next."""
-    sentences = [f"{note}." if note[-1:].isalnum() else note for note in notes]
+    sentences = [note if re.search(r"[.!?]\W*$", note) else f"{note}." for note in notes if note]
     return [Run("Note.", italic=True), *runs(typeset(" " + " ".join(sentences)))]

@@ -27,7 +27,8 @@ _EMS = {
         "0123456789ago/*?$_": 0.5,
         "bdhknpquvxyJS'\"`": 0.556,
         "m%": 0.835,
-        "MW@—…‰™": 1.12,
+        "MW@ÆŒ—©®→←↔⇒∞": 1.12,
+        "…‰™℃℉№": 1.45,
     }.items()
     for character in characters
 }

@@ -5,6 +5,7 @@ import os
 import re
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import groupby
 from typing import IO
 
 from rankcov._display import latex_tables, pictures
@@ -15,6 +16,8 @@ from rankcov._storage.writing import write_whole
 from rankcov.exceptions import DataError
 
 _LONGEST_STEM = 60
+# In characters. Longer notes may need a page break of their own.
+_LONGEST_KEPT_NOTE = 2500
 _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \usepackage[margin=1in]{geometry}
 \usepackage{graphicx,longtable,lscape}
@@ -31,12 +34,15 @@ _PREAMBLE = r"""\documentclass[11pt,a4paper]{article}
 \renewcommand{\section}{\@startsection{section}{1}{0pt}{-14pt}{1pt}{\large\bfseries}}
 \newcommand{\captiontext}[2]{{\small\raggedright\textbf{#1.} #2\par}}
 \renewcommand{\@makecaption}[2]{\vspace{4pt}\captiontext{#1}{#2}\vspace{4pt}}
-\renewcommand{\LT@makecaption}[3]{\multicolumn{\LT@cols}{@{}l@{}}{%
-  \rlap{\parbox[t]{\linewidth}{\captiontext{#2}{#3}\vspace{6pt}}}}}
+\newcommand{\widerow}[1]{\multicolumn{\LT@cols}{@{}l@{}}{\rlap{\parbox[t]{\linewidth}{#1}}}}
+\renewcommand{\LT@makecaption}[3]{\widerow{\captiontext{#2}{#3}\vspace{6pt}}}
 % A table or a figure that stays where it is put, and on one page.
 \newenvironment{exhibit}[1]
   {\par\addvspace{14pt}\begin{minipage}{\linewidth}\def\@captype{#1}}{\end{minipage}\par}
-\newcommand{\tablenote}[1]{\par\nopagebreak{\parskip=4pt\footnotesize\raggedright #1\par}}
+% Pages that a PDF reader shows the right way up.
+\newcommand{\turnpages}[1]{\ifdefined\pdfpageattr\global\pdfpageattr{/Rotate #1}\fi}
+\newenvironment{widepages}{\landscape\turnpages{90}}{\endlandscape\turnpages{0}}
+\newcommand{\tablenote}[1]{\par\nobreak{\parskip=4pt\footnotesize\raggedright #1\par}}
 \makeatother
 % Without cm-super, these signs would come from bitmap fonts.
 \DeclareRobustCommand{\textquotesingle}{{\usefont{OT1}{cmtt}{m}{n}\char13}}
@@ -85,8 +91,10 @@ def _source(document: Document, figure_names: Sequence[str]) -> str:
         parts.append(_warnings(document.warnings))
     for heading, paragraphs in document.sections:
         parts += [rf"\section{{{prose(heading)}}}", *map(prose, paragraphs)]
-    for exhibit in document.tables:
-        parts += _tables(exhibit)
+    tables = [block for exhibit in document.tables for block in _tables(exhibit)]
+    for is_landscape, group in groupby(tables, lambda block: block[0]):
+        blocks = [text for _, text in group]
+        parts += [r"\begin{widepages}", *blocks, r"\end{widepages}"] if is_landscape else blocks
     parts += map(_figure, document.pictures, figure_names)
     if document.references:
         parts.append(r"\section{References}")
@@ -98,7 +106,7 @@ def _warnings(warnings: Sequence[str]) -> str:
     """Between rules, since a box could not break across pages."""
     return "\n".join(
         [
-            r"\medskip\hrule height 1.5pt\nopagebreak",
+            r"\bigskip\hrule height 1.5pt\nopagebreak",
             rf"\textbf{{{WARNINGS_HEADING}}}\nopagebreak",
             r"\begin{itemize}\small\itemsep=0pt",
             *(rf"\item {prose(warning)}" for warning in warnings),
@@ -107,8 +115,8 @@ def _warnings(warnings: Sequence[str]) -> str:
     )
 
 
-def _tables(exhibit: Exhibit) -> list[str]:
-    """More than one only if its columns do not all fit a page."""
+def _tables(exhibit: Exhibit) -> list[tuple[bool, str]]:
+    """Whether each is landscape, and its source. Columns that do not fit a page go in a second."""
     parts = latex_tables.fit_latex(exhibit.table, A4_PAGES)
     title = prose(exhibit.table.title)
     blocks = []
@@ -116,24 +124,26 @@ def _tables(exhibit: Exhibit) -> list[str]:
         # With fixed columns, a longtable needs no second run.
         fitted = replace(part.spread(), wrapped=range(len(part.widths)))
         notes = exhibit.notes if k == len(parts) - 1 else ()
-        note = [rf"\tablenote{{{paragraph(note_runs(notes))}}}"] if notes else []
+        note = rf"\tablenote{{{paragraph(note_runs(notes))}}}" if notes else ""
         caption = rf"\caption{{{title}{' (continued)' if k else ''}}}"
         if fitted.is_short(notes):
             tabular = latex_tables.tabular(fitted, fitted.table.rows)
-            lines = [r"\begin{exhibit}{table}", caption, tabular, *note, r"\end{exhibit}"]
+            lines = [r"\begin{exhibit}{table}", caption, tabular, note, r"\end{exhibit}"]
+        elif len(note) <= _LONGEST_KEPT_NOTE:
+            lines = _longtable(fitted, caption, note)
         else:
-            lines = [*_longtable(fitted, caption), *note]
+            lines = [*_longtable(fitted, caption, ""), note]
         if k:
             lines.insert(0, r"\addtocounter{table}{-1}")
-        if fitted.page.is_landscape:
-            lines = [r"\begin{landscape}", *lines, r"\end{landscape}"]
-        blocks.append("\n".join(lines))
+        blocks.append((fitted.page.is_landscape, "\n".join(filter(None, lines))))
     return blocks
 
 
-def _longtable(fitted: Fitted, caption: str) -> list[str]:
+def _longtable(fitted: Fitted, caption: str, note: str) -> list[str]:
+    """The note is a last row, as a page could otherwise break just above it."""
     head = latex_tables.head(fitted)
-    rule = latex_tables.PLAIN_RULES[2]
+    rows = [latex_tables.row(fitted, cells) for cells in fitted.table.rows]
+    last = rf"\widerow{{{note}}}\\" if note else ""
     return [
         rf"\begingroup{latex_tables.settings(fitted)}",
         rf"\begin{{longtable}}[l]{latex_tables.columns(fitted)}",
@@ -143,8 +153,10 @@ def _longtable(fitted: Fitted, caption: str) -> list[str]:
         r"\caption[]{(continued)}\\",
         *head,
         r"\endhead",
-        rf"{rule}\endfoot",
-        *(latex_tables.row(fitted, cells) for cells in fitted.table.rows),
+        rf"{latex_tables.PLAIN_RULES[2]}\endfoot\endlastfoot",
+        *rows,
+        r"\noalign{\nobreak\smallskip\hrule\nobreak}",
+        last,
         r"\end{longtable}\endgroup",
     ]
 

@@ -17,7 +17,6 @@ from rankcov._display.fitting import (
 from rankcov._display.latex_text import as_printed, breakable, styled
 from rankcov._display.runs import runs
 from rankcov._display.table import Table
-from rankcov._formats import visible
 
 # Computer Modern's small sizes have wider letters.
 _FONT = Font(as_printed, em={9: 9.25, 8: 8.5, 7: 8.1}.__getitem__)
@@ -44,8 +43,7 @@ def _with_powers(cell: str) -> str:
 def fit_latex(table: Table, pages: Sequence[Page]) -> list[Fitted]:
     labels = table.labels
     rows = [[*row[:labels], *map(_with_powers, row[labels:])] for row in table.rows]
-    table = replace(table, rows=rows).rewritten(lambda cell: breakable(visible(cell)))
-    return fit(for_print(table), pages, _FONT)
+    return fit(for_print(replace(table, rows=rows)).rewritten(breakable), pages, _FONT)
 
 
 def settings(fitted: Fitted) -> str:
@@ -75,9 +73,8 @@ def row(fitted: Fitted, cells: Sequence[str], *, heading: bool = False) -> str:
         text = r"\\".join(styled(runs(part, heading=heading)) for part in parts if part.strip())
         if k in fitted.wrapped and text:
             side = r"\raggedright" if k < fitted.table.labels else r"\raggedleft"
-            text = rf"{side} {text}"
-            if heading:  # Headings stand on the rule below them.
-                text = rf"\parbox[b]{{\hsize}}{{{text}}}"
+            # Headings stand on the rule below them.
+            text = rf"\parbox[b]{{\hsize}}{{{side} {text}}}" if heading else f"{side} {text}"
         texts.append(text)
     # In the last cell, \raggedright would take \\ for a line break of its own.
     return " & ".join(texts) + (r" \tabularnewline" if len(cells) - 1 in fitted.wrapped else r" \\")

@@ -3,13 +3,16 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import cache
 from itertools import groupby
 
 from rankcov._display.runs import MINUS, SOFT_BREAK, TIE, Run, runs, typeset
 
-# A word may break after this many characters, and from there on at short steps.
+# A longer word may break, at short steps.
 _LONGEST_WORD = 20
 _BREAK_STEP = 5
+# Of words that are tied together, as in "F(1.85, 120.43) = 14.73".
+_LONGEST_PHRASE = 36
 _SPECIAL = {character: "\\" + character for character in "&%#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -24,7 +27,8 @@ _SPECIAL = {character: "\\" + character for character in "&%#_{}"} | {
     "℉": r"$^\circ$F",
     MINUS: "$-$",
     TIE: "~",
-    SOFT_BREAK: r"\allowbreak{}",
+    SOFT_BREAK: r"\penalty100{}",  # A space is the better place, if there is one.
+    "\N{RIGHT SINGLE QUOTATION MARK}": "'",
     "\N{THIN SPACE}": r"\,",
     "\N{NARROW NO-BREAK SPACE}": r"\,",
 }
@@ -60,11 +64,12 @@ _SPECIAL["\N{GREEK SMALL LETTER FINAL SIGMA}"] = r"$\varsigma$"
 # What else pdfLaTeX sets in its default fonts, found by trying all that its utf8 option declares.
 _IN_BASE_FONTS = re.compile(
     r"[ -~¡-ª¬-º¿-ÏÑ-Ýß-ïñ-ýÿ-ăĆ-ďĒ-ėĚ-ĥĨ-ĭİ-ķĹ-ľŁ-ňŌ-ťŨ-űŴ-žƒǄ-ǔǢǣǦ-ǩǰǴǵȘ-țȲȳȷ"
-    r"ḂḃḍḞ-ḡḥḰḱḷṃṅṇṛṣṭẎ-ẑẞỲỳ\u2010-\u2016\u2018\u2019“”…‰‱※€₡₤₦₩₫₱฿№℞℧◦◯⟨⟩ﬀ-ﬆ]"
+    r"ḂḃḍḞ-ḡḥḰḱḷṃṅṇṛṣṭẎ-ẑẞỲỳ\u2010-\u2016\u2018“”…‰‱※€₡₤₦₩₫₱฿№℞℧◦◯⟨⟩ﬀ-ﬆ]"
 )
 _RAISED_OR_LOWERED = {"<super>": "textsuperscript", "<sub>": "textsubscript"}
 
 
+@cache
 def _command(character: str) -> str | None:
     """What makes pdfLaTeX print a character, if anything does."""
     if character in _SPECIAL:
@@ -76,20 +81,26 @@ def _command(character: str) -> str | None:
     if kind == "<fraction>":
         above, below = plain.split("\N{FRACTION SLASH}")
         return rf"$\frac{{{above}}}{{{below}}}$"
-    if kind == "<compat>" and plain.isascii():  # Roman numerals, and spaces of other widths.
-        return escape(plain)
-    return character if _IN_BASE_FONTS.match(character) else None
+    if _IN_BASE_FONTS.match(character):
+        return character
+    # Roman numerals, and spaces of other widths.
+    return escape(plain) if kind == "<compat>" and plain.isascii() else None
 
 
 def _other_script(text: str) -> str:
     """The text itself for XeLaTeX and LuaLaTeX, and code points for pdfLaTeX, which would stop."""
-    points = "".join(rf"\allowbreak{{}}[U+{ord(character):04X}]" for character in text)
-    return rf"\ifdefined\Umathchar{{}}{text}\else{points}\allowbreak\fi{{}}"
+    points = "".join(rf"{_code_point(character)}\allowbreak" for character in text)
+    # A break before the first word of a cell would leave an empty line.
+    return rf"\ifdefined\Umathchar{{}}{text}\else\ifhmode\allowbreak\fi{points}\fi{{}}"
+
+
+def _code_point(character: str) -> str:
+    return f"[U+{ord(character):04X}]"
 
 
 def as_printed(text: str) -> str:
     """Text as long as pdfLaTeX will make it, with code points for the characters that it lacks."""
-    return "".join(c if _command(c) else f"{SOFT_BREAK}[U+{ord(c):04X}]{SOFT_BREAK}" for c in text)
+    return "".join(c if _command(c) else f"{SOFT_BREAK}{_code_point(c)}{SOFT_BREAK}" for c in text)
 
 
 def escape(text: str) -> str:
@@ -97,13 +108,12 @@ def escape(text: str) -> str:
     text = unicodedata.normalize("NFC", text)
     # An apostrophe is ordinary type. Quotes around a label stay straight.
     has_quotes = re.search(r"(?<!\w)'", text)
-    text = re.sub(r"(?<=\w)'(?=\w)" if has_quotes else "'", "\0", text)
-    pieces = []
-    for known, group in groupby(text, lambda c: c == "\0" or _command(c) is not None):
-        if known:
-            pieces += [_command(character) or "'" for character in group]
-        else:
-            pieces.append(_other_script("".join(group)))
+    apostrophe = r"(?<=\w)'(?=\w)" if has_quotes else "(?<!')'(?!')"
+    text = re.sub(apostrophe, "\N{RIGHT SINGLE QUOTATION MARK}", text)
+    pieces: list[str] = []
+    for known, group in groupby(text, lambda character: _command(character) is not None):
+        stretch = "".join(group)
+        pieces += filter(None, map(_command, stretch)) if known else [_other_script(stretch)]
     # Two hyphens in a row would be set as a dash.
     escaped = re.sub("(?<=[-\N{EN DASH}])(?=-)", "{}", "".join(pieces))
     # After a line break or \item, these would be read as its argument.
@@ -115,8 +125,9 @@ def breakable(text: str) -> str:
 
     def divide(match: re.Match[str]) -> str:
         word = match[0]
-        steps = range(_LONGEST_WORD, len(word), _BREAK_STEP)
-        return SOFT_BREAK.join([word[:_LONGEST_WORD], *(word[k : k + _BREAK_STEP] for k in steps)])
+        if TIE in word and len(word) <= _LONGEST_PHRASE:
+            return word
+        return SOFT_BREAK.join(word[k : k + _BREAK_STEP] for k in range(0, len(word), _BREAK_STEP))
 
     return re.sub(f"[^ ]{{{_LONGEST_WORD + 1},}}", divide, unicodedata.normalize("NFC", text))
 

@@ -18,7 +18,10 @@ _STATISTIC = (
     r"|n(?=\s\(%\)|/N\b))|(?<=\bn/)N\b"
 )
 # A heading needs no value. But "Arm H" and "F (n = 26)" name groups.
-_HEADING = rf"{_STATISTIC}|^[FtzHN](?={_DEGREES}$)|{_WORD_START}[pn](?=$|\s\()|^p(?=\s)"
+_HEADING = (
+    rf"{_STATISTIC}|^[FtzHN](?={_DEGREES}$|\s\((?!n\s=))"
+    rf"|{_WORD_START}[pn](?=$|\s\((?!n\s=))|^p(?=\s\w)"
+)
 _EQUATION = re.compile(rf"{_WORD_START}(?:[FtzHpnN]|χ²|[AW]TS|df){_DEGREES}{_VALUE}")
 _SIGN = re.compile(r"(?<![^\s(\[=<>≤≥,;])-(?=\.?\d|∞)")
 
