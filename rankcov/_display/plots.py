@@ -46,13 +46,19 @@ def axes(ax: "Axes | None") -> "Axes":
     return _as_ours(created)
 
 
-def _pyplot() -> Any:
+def require_matplotlib() -> None:
     try:
-        from matplotlib import pyplot
+        import matplotlib  # noqa: F401
     except ImportError:
         raise ImportError(
             "Plots need matplotlib, which is rankcov's `plot` extra: pip install matplotlib"
         ) from None
+
+
+def _pyplot() -> Any:
+    require_matplotlib()
+    from matplotlib import pyplot
+
     return pyplot
 
 
