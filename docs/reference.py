@@ -10,12 +10,11 @@ from functools import cached_property
 from types import ModuleType
 from typing import Any
 
-from rankcov._display.report import Report
-
 import rankcov
 from rankcov import classical, power
 from rankcov._ancova.logrank import LogRankTest
 from rankcov._ancova.trend import TrendResult
+from rankcov._display.report import Report
 from rankcov._display.summary import Summary
 from rankcov._display.summary_table import SummaryTable
 from rankcov._results.resampling import PermutationResult

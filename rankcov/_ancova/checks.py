@@ -46,8 +46,8 @@ def _spreads(fit: AncovaFit) -> str:
     start = f"By Brown and Forsythe's test, the spread of the {scores}"
     if test.pvalue >= ADVICE_LEVEL:
         return (
-            f"{start} did not differ significantly between the groups, {finding(test)}, so there "
-            "was no sign against pooling it."
+            f"{start} did not differ significantly between the groups, {finding(test)}, which "
+            "supports the use of one error term for all."
         )
     if bias > _HARMLESS_BIAS:
         follows = (
@@ -64,9 +64,9 @@ def _censoring(fit: AncovaFit) -> str:
     test = censoring_test(fit.design, fit.layout)
     if test is None or not test.df:
         return ""
-    follows = "there was no sign that they were not"
+    follows = "there was no sign of unequal censoring"
     if test.pvalue < ADVICE_LEVEL:
-        follows = "they may not have been, and the p-value can be off"
+        follows = "the censoring may be unequal, and the p-value can be off"
     return (
         "The test assumes that the groups are censored alike. A log-rank test of the censoring "
         f"times gave {finding(test)}, so {follows}."

@@ -135,8 +135,8 @@ class _CompositePresenter(AncovaPresenter):
             note += " Unlike the win ratio, these counts are not adjusted or weighted."
         won, lost = (blocks[0][heading][-1] for heading in ("Wins", "Losses"))
         sentence = (
-            f"Of the {contest.n_pairs:,} pairs of subjects{same}, {second} won {won} and lost {lost}"
-            f"{', before adjustment' if self.design.covariates else ''}."
+            f"Of the {contest.n_pairs:,} pairs of subjects{same}, {second} won {won} and "
+            f"lost {lost}{', before adjustment' if self.design.covariates else ''}."
         )
         return [Exhibit(table, [note])], [sentence] * (len(contests) == 1)
 
@@ -152,8 +152,8 @@ class _CompositePresenter(AncovaPresenter):
             return [first, f"{scoring}are censored alike.{reversal}", *others]
         order = join([part.name for part in self.design.parts], last="and then")
         scoring = (
-            f"Every two subjects were compared on {order}, where the higher value or the longer time "
-            "won, and each scored its wins less losses"
+            f"Every two subjects were compared on {order}, where the higher value or the longer "
+            "time won, and each scored its wins less losses"
         )
         sooner = [part.name for part in self.design.parts if part.shorter_wins]
         exception = f" In {join(sooner)} the shorter time won." if sooner else ""

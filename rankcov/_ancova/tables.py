@@ -33,6 +33,10 @@ if TYPE_CHECKING:
 
 # Covariates times their columns times rows, up to which the summary's tests of them are quick.
 _MAX_WORK_FOR_COVARIATES = 5_000_000
+_NAMED_TESTS = {
+    "gehan": ("Gehan's generalised Wilcoxon test", "gehan"),
+    "hierarchy": ("the Finkelstein-Schoenfeld test", "finkelstein"),
+}
 _SCORE_NAMES = {"wilcoxon": "Wilcoxon", "vanderwaerden": "van der Waerden", "savage": "Savage"}
 _SCORE_NAMES |= {"gehan": "Gehan", "logrank": "log-rank", "peto": "Peto", "hierarchy": "net-win"}
 
@@ -72,7 +76,8 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
     def _describe_method(self) -> str:
         fit = self.fit
         if not fit.design.covariates:
-            return f"{formats.capitalised(self._plain_test(len(fit.group.levels))[0])}, {_all_scores(fit)}"
+            test, _ = self._plain_test(len(fit.group.levels))
+            return f"{formats.capitalised(test)}, {_all_scores(fit)}"
         method = f"{self._author} rank ANCOVA, {_all_scores(fit)}"
         if fit.design.blocks or fit.slope_kind == "fixed":
             method += f", {fit.slope_kind} slopes"
@@ -85,7 +90,7 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
     def _plain_test(self, n_groups: int) -> tuple[str, str]:
         """With no covariates: its name, and any source."""
         if not self.fit.uses_ranks:
-            return "a linear rank test", ""
+            return _NAMED_TESTS.get(self.fit.rule_names[0], ("a linear rank test", ""))
         return plain_test(n_groups, has_strata=bool(self.design.blocks))
 
     def _name(self, n_groups: int, *details: str) -> str:
@@ -93,7 +98,7 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
         name = self._plain_test(n_groups)[0]
         if fit.design.covariates:
             name = f"{self._author} rank analysis of covariance"
-        if not fit.uses_ranks:
+        if not fit.uses_ranks and (fit.design.covariates or fit.rule_names[0] not in _NAMED_TESTS):
             details = (_all_scores(fit), *details)
         if fit.slope_kind == "fixed":
             details += ("fixed slopes",)

@@ -151,8 +151,9 @@ def _by_level(losses: Losses, position: int) -> tuple["pd.Index[Any]", IntArray,
 def lost_by_level(design: Design, position: int, *, subjects: bool) -> dict[Any, int]:
     """The rows or the subjects that each of a factor's levels lost, if that was recorded."""
     losses = design.losses
-    lost = losses and (losses.subjects if subjects else losses.dropped)
-    if losses is None or lost is None or position >= len(losses.cells):
+    if losses is None or position >= len(losses.cells):
+        return {}
+    if (lost := losses.subjects if subjects else losses.dropped) is None:
         return {}
     labels, numbers, _ = _by_level(replace(losses, dropped=lost), position)
     return dict(zip(labels, numbers.tolist(), strict=True))

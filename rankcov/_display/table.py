@@ -11,8 +11,9 @@ GAP = 2
 _NARROWEST = 14
 # In a table that cannot fit the page, labels wrap at this width.
 _WIDEST = 24
-# In a heading, "[95% CI]" counts as one word.
-_WORD = re.compile(r"\[[^\]]{,10}\]|\S+")
+# Of our own phrases, "(n = 26)" and "n (%)" count as one word, and in a heading "[95% CI]" too.
+_PHRASE = re.compile(r"\(n = [\d,]+\)|\bn \(%\)")
+_WORD = re.compile(rf"{_PHRASE.pattern}|\[[^\]]{{,10}}\]|\S+")
 
 
 @dataclass(frozen=True)
@@ -116,6 +117,9 @@ def wrap(text: str, room: int) -> list[str]:
         bracket = text.rfind(" [", 1, cut + 2)
         if bracket > 0 and "]" not in text[bracket:space]:
             space = bracket
+        for phrase in _PHRASE.finditer(text, 2, 2 * cut):
+            if phrase.start() < space < phrase.end() and text[phrase.start() - 1] == " ":
+                space = phrase.start() - 1
         if space > 0:
             cut = space
         lines.append(text[:cut])

@@ -123,8 +123,8 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
             sentences.append("Terms within subjects have infinite denominator degrees of freedom.")
         if self.fit.crossing.replicated:
             sentences.append(
-                f"Measurements of one {block_words(self.design)} in a cell were taken as replicates, and "
-                "together had the weight of one subject."
+                f"Measurements of one {block_words(self.design)} in a cell were taken as "
+                "replicates, and together had the weight of one subject."
             )
         if self.fit.small_sample and self.gives_test:
             sentences.append("For small samples, all terms had Satterthwaite degrees of freedom.")

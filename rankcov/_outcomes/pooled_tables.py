@@ -102,8 +102,9 @@ class PooledPresenter(Presenter[PooledFit]):
         design, analysis = self.design, formats.capitalised(self.single.analysis())
         return (
             f"{analysis} of {design.response.name} by {self.fit.group.name}"
-            f"{within_strata(self.fit.strata)}{adjusted_for(design)} gave {self.findings()[0]} when "
-            f"pooled over {len(self.fit.members)} imputations (N = {design.nobs:,}){self.caveat()}."
+            f"{within_strata(self.fit.strata)}{adjusted_for(design)} gave {self.findings()[0]} "
+            f"when pooled over {len(self.fit.members)} imputations (N = {design.nobs:,})"
+            f"{self.caveat()}."
         )
 
     def caveat(self) -> str:

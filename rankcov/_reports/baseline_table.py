@@ -83,7 +83,7 @@ def _blocks(presenter: Presenter[Any], style: Style) -> list[Block]:
         more = presenter.covariate_columns(k) if k < len(design.covariates) else {}
         made = measures.in_full(sample, style.digits)
         blocks.append(Block(variable.name, names, sizes, made, more))
-    return blocks or [Block("Subjects", names, sizes, [Measure("n", formats.counts(sizes))])]
+    return blocks or [Block("Subjects", names, sizes, [Measure("Counts", formats.counts(sizes))])]
 
 
 def _covariate_or_stratum(position: int, design: Design) -> Variable:

@@ -97,6 +97,7 @@ def _main_effects(mains: Sequence[Outcome], style: Style, title: str) -> Exhibit
         "The levels of each factor are averaged over the other factors.",
         words.effects_note(mains, list(mains[0].effect_cells(None))),
         *words.by_outcome([[words.adjustment([m])] for m in adjusted], [m.term for m in adjusted]),
+        *dict.fromkeys(filter(None, map(words.tied_note, mains))),
     ]
     return Exhibit(table, notes)
 

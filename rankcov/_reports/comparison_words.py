@@ -59,6 +59,12 @@ def explain_effects(
         DIFFERENCE: f"how much more often a value from {second} than one from {first} exceeds one "
         "drawn from the whole design; 0 is no difference",
     }
+    for word in ("longer", "shorter", "better"):
+        subject = "outcome" if word == "better" else "time to the event"
+        meanings[f"Probability {word}"] = (
+            f"the chance that the {subject} is {word} for {second} than for {first}{same}, with "
+            "undecided pairs as halves; 0.5 is no difference"
+        )
     of_means = f"{second} less {first}, when all groups are ranked together"
     return " ".join(f"{heading}: {meanings.get(heading, of_means)}." for heading in headings)
 
@@ -70,7 +76,7 @@ def effects_note(outcomes: Sequence[Outcome], headings: Sequence[str]) -> str:
     note = explain_effects(headings, second, first, has_strata=have_strata(outcomes))
     note += OTHER_ROWS if len(pairs) > 1 else ""
     sooner = {p.name: None for outcome in outcomes for p in outcome.design.parts if p.shorter_wins}
-    note += f" In {first_few(list(sooner))} the shorter time counts as higher." if sooner else ""
+    note += f" In {first_few(list(sooner))} the shorter time wins." if sooner else ""
     has_follow_up = WIN_RATIO in headings and any(map(is_censored, outcomes))
     return f"{note} {FOLLOW_UP}" if has_follow_up else note
 
@@ -205,9 +211,11 @@ def scores_note(outcome: Outcome) -> str:
 
 
 def tied_note(outcome: Outcome) -> str:
-    if not outcome.tied_shifts.any():
-        return ""
-    return "No shift is given where so many values are tied that it and both its limits are 0."
+    if outcome.stuck_at_zero("hl_shift").any():
+        return "No shift is given where so many values are tied that it and both its limits are 0."
+    if outcome.stuck_at_zero("meandiff").any():
+        return "No interval is given where the groups overlap too little to estimate a variance."
+    return ""
 
 
 def method_notes(outcome: Outcome) -> list[str]:

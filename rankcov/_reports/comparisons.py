@@ -28,6 +28,7 @@ from rankcov._estimates.scoring import cells_of
 from rankcov._messages import Caution, join
 from rankcov._reports.phrases import name_level
 from rankcov._reports.presenter import Presenter
+from rankcov._tolerances import CANCELLATION
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
@@ -175,21 +176,30 @@ class Outcome:
     def heading(self, effect: str) -> str:
         if effect == "meandiff" and self.compared.test == "means":
             return f"Difference in {self.presenter.mean_name}"
-        names = {"win_ratio": WIN_RATIO, "prob": PROBABILITY, "hl_shift": SHIFT}
-        return names.get(effect, DIFFERENCE)
+        if effect == "prob":  # "Higher" could be read as a higher risk of the event.
+            return f"Probability {self.presenter.wording.higher}"
+        return {"win_ratio": WIN_RATIO, "hl_shift": SHIFT}.get(effect, DIFFERENCE)
 
     def effect_texts(self, effect: str, digits: int | None) -> list[list[str]]:
         rows = self.compared.effects[effect]
         if effect == "hl_shift":
-            texts = zip(limit_texts(rows, digits, None), self.tied_shifts, strict=True)
-            return [[] if is_tied else own for own, is_tied in texts]
-        return limit_texts(rows, None if self.compared.test == "means" else 2, NULL_VALUES[effect])
+            texts, n_left = limit_texts(rows, digits, None), 0
+        else:
+            decimals = None if self.compared.test == "means" else 2
+            texts, n_left = limit_texts(rows, decimals, NULL_VALUES[effect]), 1
+        stuck = self.stuck_at_zero(effect)
+        return [
+            own[:n_left] if is_stuck else own for own, is_stuck in zip(texts, stuck, strict=True)
+        ]
 
-    @property
-    def tied_shifts(self) -> BoolArray:
-        """The rows whose shift and both limits are 0, which reads as a certainty that it is not."""
-        shifts = self.compared.effects.get("hl_shift")
-        return np.zeros(len(self.rows), bool) if shifts is None else (shifts == 0).all(axis=1)
+    def stuck_at_zero(self, effect: str) -> BoolArray:
+        """The rows whose shift or difference is 0 with limits of 0, which reads as a certainty."""
+        rows = self.compared.effects.get(effect) if effect in ("hl_shift", "meandiff") else None
+        if rows is None:
+            return np.zeros(len(self.rows), dtype=bool)
+        return np.asarray(
+            (np.abs(rows) <= (0 if effect == "hl_shift" else CANCELLATION)).all(axis=1)
+        )
 
     @cached_property
     def main_effects(self) -> list["Outcome"]:

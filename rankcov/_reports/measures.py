@@ -65,7 +65,7 @@ class Sample(NamedTuple):
 
 
 def typical(sample: Sample, digits: int | None, weights: FloatArray | None = None) -> Measure:
-    """The median, or with two values how many have the higher. `weights` need a row in each cell."""
+    """The median, or with two values how many have the higher. With `weights` there are no gaps."""
     variable, cells, _ = sample = sample.present
     if is_binary(variable) and weights is not None:
         texts = [formats.percent(share) for share in shares(variable, cells, weights)]
@@ -77,7 +77,7 @@ def typical(sample: Sample, digits: int | None, weights: FloatArray | None = Non
         kind, found = MEDIAN_GRADE, [formats.grade(grade) for grade in columns["median"]]
     else:
         kind, found = MEDIAN, formats.with_limits(zip(*columns.values(), strict=True), digits)
-    by_cell = dict(zip(np.flatnonzero(cells.sizes), found, strict=True))
+    by_cell = dict(zip(np.flatnonzero(cells.sizes).tolist(), found, strict=True))
     return Measure(kind, [by_cell.get(cell, "n/a") for cell in range(cells.count)])
 
 
@@ -99,7 +99,7 @@ def counts(sample: Sample) -> list[Measure]:
 def in_full(sample: Sample, digits: int | None) -> list[Measure]:
     """Each grade or category if there are few, but a flag only once; or else the median."""
     variable = sample.variable
-    is_flag = is_binary(variable) and variable.levels.inferred_type != "string"
+    is_flag = variable.kind != "label" and variable.levels.tolist() == [0, 1]
     if variable.kind == "label" and len(variable.levels) > MOST_CATEGORIES:
         used = np.count_nonzero(grade_counts(variable, sample.cells), axis=0)
         return [Measure("Categories", formats.counts(used))]
@@ -116,7 +116,7 @@ def of_response(sample: Sample, digits: int | None) -> list[Measure]:
 def events(parts: Sequence[Part], cells: Partition) -> Measure:
     """Of a time in each imputation; their mean, if they differ."""
     sizes = np.mean([cells.sums(part.codes >= 0) for part in parts], axis=0)
-    found = np.mean([cells.sums(np.logical_and(p.events, p.codes >= 0)) for p in parts], axis=0)
+    found = np.mean([cells.sums(p.events) for p in parts if p.events is not None], axis=0)
     return Measure(EVENTS, list(map(formats.count_and_percent, found, sizes)))
 
 

@@ -85,7 +85,7 @@ def _description_sentences(presenter: Presenter[Any], cite: Citations) -> list[s
 def _comparison_sentences(outcome: Outcome, cite: Citations) -> list[str]:
     """On the test of each pair, its effects and their intervals."""
     compared, presenter = outcome.compared, outcome.presenter
-    sentences = _test_sentences(outcome)
+    sentences = _test_sentences(outcome, cite)
     if outcome.main_effects:
         sentences.insert(
             0,
@@ -122,7 +122,7 @@ def _comparison_sentences(outcome: Outcome, cite: Citations) -> list[str]:
     return sentences
 
 
-def _test_sentences(outcome: Outcome) -> list[str]:
+def _test_sentences(outcome: Outcome, cite: Citations) -> list[str]:
     compared, slices, n_levels = outcome.compared, outcome.slices, len(outcome.pairs.levels)
     if outcome.stated or (outcome.is_printed_test and compared.meandiff is None):
         return []
@@ -144,8 +144,8 @@ def _test_sentences(outcome: Outcome) -> list[str]:
     if compared.test == "cells":
         scale = outcome.presenter.difference_scale
         return [
-            f"{subject} by {words.name_test(outcome)}, which come from the ranks of all cells and so "
-            "depend on them all.",
+            f"{subject} by {words.name_test(outcome)}, which come from the ranks of all cells and "
+            "so depend on them all.",
             f"Their differences were given intervals{scale}." if scale else "",
         ]
     if n_levels > 2 or slices.by:

@@ -117,8 +117,8 @@ def state_test(
         return presenter.sentence()
     return (
         f"{formats.capitalised(analysis)} of {design.response.name} by {factors}"
-        f"{within_strata(presenter.fit.strata)}{adjusted_for(design)} gave {finding}{presenter.pooling} "
-        f"(N = {presenter.sample_size()}){presenter.caveat()}."
+        f"{within_strata(presenter.fit.strata)}{adjusted_for(design)} gave {finding}"
+        f"{presenter.pooling} (N = {presenter.sample_size()}){presenter.caveat()}."
     )
 
 

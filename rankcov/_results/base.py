@@ -141,7 +141,7 @@ class Results(Record):
         labels : dict, optional
             What to print for columns and levels, as in `{"sbp": "Blood pressure", "PL":
             "Placebo"}`. For one column's levels alone, nest them: `{"smoke": {0: "No", 1: "Yes",
-            "smoke": "Smoking"}}`. Write them as they read inside a sentence; tables add the capital.
+            "smoke": "smoking"}}`. Write them as they read in a sentence; tables add the capital.
             Keys for other models are ignored, but a likely slip gets a warning.
         digits : int, optional
             The decimals of medians and shifts. By default they suit the data.
@@ -214,7 +214,7 @@ class Results(Record):
         if statistic == "chi2":
             presenter.chi_square = self._fit.chi_square_form()
         if part == "assumptions":
-            return Report(*prose.assumptions([presenter]))
+            return Report(prose.assumptions([presenter])[0])
         if part != "test":
             outcome = usual_outcome(presenter, Request(), permutation)
             if part == "methods":
@@ -226,7 +226,7 @@ class Results(Record):
         if permutation is None:
             outcome = replacing_outcome(presenter)
             # The fit has raised its own warnings, but this p-value is the comparison's.
-            later = outcome.compared.cautions if outcome else ()
+            later = outcome.later_cautions if outcome else []
             warn(*(caution for caution in later if isinstance(caution, ValidityCaution)))
             return Report(prose.state_test(presenter, outcome, None))
         return Report(f"{presenter.sentence()} {permutation_sentence(permutation)}")

@@ -171,7 +171,7 @@ def _describe_columns(fit: WeightedFit) -> str:
 
 
 def _forms(fit: WeightedFit) -> Iterator[tuple[str, int, str]]:
-    """Each covariate's name, its number of columns, and whether they are a line, dummies or a spline."""
+    """Each covariate's name and number of columns, which are a line, dummies or a spline."""
     variables = fit.units.covariates
     for variable, covariate in zip(variables, weighting.as_covariates(variables), strict=True):
         width = covariate.width(fit.spline_df)
@@ -204,7 +204,7 @@ def _terms_sentence(fit: WeightedFit) -> str:
     names = {form: [name for name, _, own in _forms(fit) if own == form] for form in words}
     clauses = [f"{first_few(own)} {words[form]}" for form, own in names.items() if own]
     products = ", with the interaction of every two covariates" if _count_products(fit) else ""
-    return f"That model had {'; '.join(clauses) if len(clauses) > 2 else ', and '.join(clauses)}{products}."
+    return f"That model had {'; '.join(clauses)}{products}."
 
 
 def _largest_difference(fit: WeightedFit, verb: str) -> list[str]:
