@@ -41,4 +41,4 @@ def balance_sentences(design: Design, balance: Balance) -> list[str]:
     else:
         verdict = "So there was no sign of imbalance."
     subject = "Rank tests" if len(tests) > 1 else "A rank test"
-    return [start, f"{subject} between the groups gave {'; '.join(tests)}.", verdict]
+    return [start, f"{subject} between the groups gave {'; '.join(tests)}. {verdict}"]

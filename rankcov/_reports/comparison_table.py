@@ -17,14 +17,21 @@ from rankcov._types import IntArray
 
 
 def comparison_tables(
-    outcomes: Sequence[Outcome], style: Style, title: str | None = None
+    outcomes: Sequence[Outcome],
+    style: Style,
+    title: str | None = None,
+    *,
+    mains_first: bool = False,
 ) -> list[Exhibit]:
+    """The groups come first. A paper has any main effects next, and a Summary the pairs."""
     made = [_groups(outcomes, style, words.title(outcomes) if title is None else title)]
     subject = outcomes[0].name if len(outcomes) == 1 else "the outcomes"
     table, notes = pairs_table(outcomes, style, f"Comparisons of {subject}")
     made.append(Exhibit(table, [*_overall_notes(outcomes), *notes]))
     if mains := [main for outcome in outcomes for main in outcome.main_effects]:
-        made.append(_main_effects(mains, style, f"Main effects on {subject}"))
+        made.insert(
+            1 if mains_first else 2, _main_effects(mains, style, f"Main effects on {subject}")
+        )
     for outcome in outcomes:
         made += outcome.presenter.pair_details(outcome.pairs)[0]
     labels = [outcome.presenter.labels for outcome in outcomes]

@@ -6,7 +6,7 @@ from typing import TypeVar
 import numpy as np
 
 from rankcov import _formats as formats
-from rankcov._messages import count, first_few, join
+from rankcov._messages import Caution, count, first_few, join
 from rankcov._reports.comparisons import DIFFERENCE, PROBABILITY, SHIFT, WIN_RATIO, Outcome
 from rankcov._reports.measures import ADJUSTED
 from rankcov._reports.phrases import block_words, covariate_names
@@ -243,7 +243,11 @@ def by_outcome(notes: Sequence[Sequence[_Note]], names: Sequence[str]) -> list[_
     for name, own in zip(names, notes, strict=True):
         for note in dict.fromkeys(own):
             owners.setdefault(note, []).append(name)
-    return [
-        note if len(own) == len(names) else type(note)(f"{first_few(own)}: {note}")
-        for note, own in owners.items()
-    ]
+    return [note if len(own) == len(names) else _about(own, note) for note, own in owners.items()]
+
+
+def _about(names: Sequence[str], note: _Note) -> _Note:
+    """A warning may start with a name, which must keep its case."""
+    if isinstance(note, Caution):
+        return type(note)(f"{first_few(names)}: {note}")
+    return type(note)(f"For {first_few(names)}, {formats.uncapitalised(note)}")

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from rankcov._display.document import Document, Exhibit, Section
+from rankcov._display.document import Document, Section
+from rankcov._messages import join
 from rankcov._reports import comparison_words as words
 from rankcov._reports import prose
 from rankcov._reports.baseline_table import baseline_tables, has_baseline
@@ -17,11 +18,11 @@ from rankcov._reports.style import Style
 def document_of(outcomes: Sequence[Outcome], style: Style, title: str | None) -> Document:
     presenters, cite = [outcome.presenter for outcome in outcomes], Citations()
     first = baseline_tables(list(filter(has_baseline, presenters)), style)
-    tables = comparison_tables(outcomes, style)
+    tables = comparison_tables(outcomes, style, mains_first=True)
     results = prose.results_of_all(outcomes, style)
     sections = [
         Section("Methods", [methods(presenters, outcomes, cite, with_checks=True)]),
-        Section("Results", [_guide(len(first), tables), *results]),
+        Section("Results", [_guide(len(first), len(tables)), *results]),
         Section("Assumptions", prose.assumptions(presenters)),
     ]
     return Document(
@@ -34,16 +35,15 @@ def document_of(outcomes: Sequence[Outcome], style: Style, title: str | None) ->
     )
 
 
-def _guide(n_first: int, tables: Sequence[Exhibit]) -> str:
+def _guide(n_baseline: int, n_others: int) -> str:
     """Journals want every table and figure to be named in the text."""
-    start = f"{_numbered(1, n_first)} the groups at baseline. " if n_first else ""
-    return (
-        f"{start}Table {n_first + 1} and Figure 1 show the results. "
-        f"{_numbered(n_first + 2, n_first + len(tables))} the comparisons."
-    )
+    places = [f"the groups at baseline in {_tables(1, n_baseline)}"] * bool(n_baseline)
+    places.append(f"the outcome in each group in {_tables(n_baseline + 1, n_baseline + 1)}")
+    places.append(f"the comparisons in {_tables(n_baseline + 2, n_baseline + n_others)}")
+    return f"We give {join(places)}. Figure 1 shows the results."
 
 
-def _numbered(first: int, last: int) -> str:
+def _tables(first: int, last: int) -> str:
     if first == last:
-        return f"Table {first} gives"
-    return f"Tables {first} {'and' if last == first + 1 else 'to'} {last} give"
+        return f"Table {first}"
+    return f"Tables {first} {'and' if last == first + 1 else 'to'} {last}"

@@ -92,7 +92,9 @@ def _missed_visits(fit: CellFit) -> list[str]:
     ]
 
 
-def description(presenter: Presenter[Any], groups: Groups, style: Style) -> list[str]:
+def description(
+    presenter: Presenter[Any], groups: Groups, style: Style, *, brief: bool
+) -> list[str]:
     """Nothing if the groups are many: the table has them."""
     design, cells = presenter.design, groups.cells
     most = MAX_GROUPS if len(groups.places) == 1 else _MAX_CELLS_IN_SLICES
@@ -115,6 +117,8 @@ def description(presenter: Presenter[Any], groups: Groups, style: Style) -> list
             f"the highest, {highest.grade}, in {_listed(highest, groups, sized=False)}."
         ]
     sentences = [f"{start} {_clause(typical, groups)}."]
+    if brief:
+        return sentences
     if (adjusted := presenter.adjusted(cells, style)) and len(groups.places) == 1:
         sentences.append(f"After weighting, it was {_listed(adjusted, groups, sized=False)}.")
     if design.censored and presenter.has_curves(0):

@@ -169,13 +169,19 @@ def _groups_down(
         tables = [Table(title, header[1:], [row[1:] for row in rows])]
     notes = []
     if len(measures) > 1:
-        kinds = [[f"Value: {outcome.typical.heading}."] for outcome in outcomes]
+        kinds = [[f"The value is the {_measure_words(outcome.typical)}."] for outcome in outcomes]
         notes += words.by_outcome(kinds, [outcome.name for outcome in outcomes])
     if detailed:
         table, own = group_table("The groups in detail", detailed, places="", groups=factor)
         tables.append(table)
         notes += [f"{table.title}: {formats.uncapitalised(note)}" for note in own]
     return tables + [table for outcome in outcomes for table in _other_pairs(outcome, style)], notes
+
+
+def _measure_words(measure: Measure) -> str:
+    kind = formats.uncapitalised(measure.kind)
+    kind += f" with {measure.grade}" if measure.grade else ""
+    return f"{kind} of {measure.of}" if measure.of else kind
 
 
 def _other_pairs(outcome: _Outcome, style: Style) -> list[Table]:

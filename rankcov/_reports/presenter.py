@@ -189,7 +189,7 @@ class Presenter(Generic[FitT]):
         return []
 
     def assumptions(self) -> list[str]:
-        """Sentences on what the test assumes, with any checks and what follows from them."""
+        """What the test assumes; and each check, together with what follows from it."""
         return []
 
     def check_methods(self, cite: Citations) -> list[str]:

@@ -10,7 +10,7 @@ from rankcov import _formats as formats
 from rankcov._estimates.baseline import has_subjects
 from rankcov._estimates.heaps import find_heaps
 from rankcov._estimates.resampling import Resampled
-from rankcov._messages import count, join
+from rankcov._messages import count, first_few, join
 from rankcov._reports import comparison_words as words
 from rankcov._reports.comparisons import (
     Outcome,
@@ -26,6 +26,7 @@ from rankcov._reports.style import Style
 # Beyond these, a paragraph would be a table in words.
 _MAX_LETTERED = 16
 _MAX_SENTENCES = 6
+_IN_THE_TABLE = "The table of comparisons has each effect with its interval."
 _RELATIVE_EFFECT = (
     "A group's relative effect is the probability that a value from it exceeds one drawn from the "
     "whole design."
@@ -37,46 +38,90 @@ def results(
     outcome: Outcome | None,
     style: Style,
     permutation: Resampled | None = None,
+    *,
+    is_alone: bool = True,
 ) -> str:
-    """Any losses, the groups, the test and any comparisons. Main effects go before their parts."""
+    """Any losses, the groups, the test and any comparisons. Main effects go before their parts.
+
+    Unless the outcome `is_alone`, the paragraph is shorter and starts with its name.
+    """
     design = presenter.design
     described = []
     if presenter.has_one_response:
         slices = outcome.slices if outcome else presenter.fit.group_slices
-        described = description(presenter, name_groups(design, slices), style)
-    tested = [state_test(presenter, outcome, permutation), *presenter.remarks()]
-    sentences = loss_sentences(presenter)
+        described = description(presenter, name_groups(design, slices), style, brief=not is_alone)
+    tested = [
+        state_test(presenter, outcome, permutation),
+        *(presenter.remarks() if is_alone else []),
+    ]
     if outcome and outcome.main_effects:
-        sentences += [*tested, *_main_sentences(outcome.main_effects), *described]
+        sentences = [*tested, *_main_sentences(outcome.main_effects), *described]
     else:
-        sentences += [*described, *tested]
+        sentences = [*described, *tested]
     if outcome:
-        sentences += [*_compare(outcome, style), _other_question(outcome, permutation)]
+        sentences += _compare(outcome, style)
+        sentences.append(words.adjustment([outcome], verb="were") if is_alone else "")
+        sentences += [words.reach_note(outcome), words.scores_note(outcome)]
+        sentences.append(_other_question(outcome, permutation))
     elif presenter.fit.effect_kind:
         sentences.append("The groups are too many to compare here.")
     sentences += _heap_sentences(presenter, outcome)
+    losses = loss_sentences(presenter)
+    sentences = [*losses, *sentences] if is_alone else [*sentences, *losses]
     return " ".join(filter(None, dict.fromkeys(sentences)))
 
 
 def results_of_all(outcomes: Sequence[Outcome], style: Style) -> list[str]:
-    """A paragraph for each outcome, and then one on their number."""
-    paragraphs = [results(outcome.presenter, outcome, style) for outcome in outcomes]
-    if len(outcomes) > 1 and outcomes[0].compared.family == "each":
-        paragraphs.append(f"Nothing was adjusted for the number of outcomes ({len(outcomes)}).")
-    return paragraphs
+    """A paragraph for each of a few outcomes or one for many, and then one on their number."""
+    if len(outcomes) == 1:
+        return [results(outcomes[0].presenter, outcomes[0], style)]
+    if len(outcomes) > _MAX_SENTENCES:
+        paragraphs = [_tally_of_outcomes(outcomes)]
+    else:
+        paragraphs = [results(each.presenter, each, style, is_alone=False) for each in outcomes]
+    closing = words.adjustment(outcomes, verb="were")
+    if outcomes[0].compared.family == "each" and any(o.compared.is_adjusted for o in outcomes):
+        closing += f" Nothing was adjusted for the number of outcomes ({len(outcomes)})."
+    return [*paragraphs, closing]
+
+
+def _tally_of_outcomes(outcomes: Sequence[Outcome]) -> str:
+    """Which differed; and which way, if each is the same one comparison."""
+    found = [outcome for outcome in outcomes if outcome.compared.rejects.any()]
+    sentences = [
+        f"The groups differed significantly on {len(found) or 'none'} of the {len(outcomes):,} outcomes."
+    ]
+    is_one_pair = len({row for outcome in outcomes for row in outcome.rows}) == 1
+    by_verdict: dict[str, list[str]] = {}
+    for outcome in found:
+        wording, way = outcome.presenter.wording, outcome.compared.directions[0] * is_one_pair
+        verdict = {1: wording.higher, -1: wording.lower}.get(way, "different")
+        by_verdict.setdefault(verdict, []).append(outcome.name)
+    _, second, first = outcomes[0].rows[0]
+    for verdict, names in by_verdict.items():
+        if verdict == "different":
+            sentences.append(f"There was a difference in {first_few(names)}.")
+        else:
+            sentences.append(
+                f"The values were {verdict} for {second} than for {first} in {first_few(names)}."
+            )
+    if doubted := [outcome.name for outcome in outcomes if outcome.presenter.caveat()]:
+        sentences.append(f"An assumption of the test is in doubt for {first_few(doubted)}.")
+    return " ".join([*sentences, _IN_THE_TABLE])
 
 
 def assumptions(presenters: Sequence[Presenter[Any]]) -> list[str]:
-    """A paragraph for each outcome, or one for all if it is the same."""
-    paragraphs = []
+    """A paragraph on what all outcomes share, and one for each that has more."""
+    each = []
     for presenter in presenters:
         unit = "subjects" if has_subjects(presenter.fit) else "observations"
         first = f"The analysis takes the {unit} to be independent, and does not assume normality."
-        paragraphs.append([first, " ".join(presenter.assumptions())])
-    if len(presenters) == 1:
-        return [" ".join(paragraphs[0]).strip()]
-    names = [presenter.capital(presenter.design.response.name) for presenter in presenters]
-    return words.by_outcome([list(filter(None, own)) for own in paragraphs], names)
+        each.append([first, *presenter.assumptions()])
+    shared = [point for point in each[0] if all(point in own for own in each)]
+    rest = [[" ".join(point for point in own if point not in shared)] for own in each]
+    names = [presenter.design.response.name for presenter in presenters]
+    paragraphs = [" ".join(shared), *words.by_outcome([list(filter(None, r)) for r in rest], names)]
+    return list(filter(None, paragraphs))
 
 
 def _heap_sentences(presenter: Presenter[Any], outcome: Outcome | None) -> list[str]:
@@ -142,8 +187,7 @@ def _compare(outcome: Outcome, style: Style) -> list[str]:
     sentences += outcome.presenter.pair_details(outcome.pairs)[1]
     if compared.win_ratio is not None and compared.meandiff is None and words.is_censored(outcome):
         sentences.append(words.FOLLOW_UP)
-    family = words.adjustment([outcome], verb="were")
-    return [*sentences, family, words.reach_note(outcome), words.scores_note(outcome)]
+    return sentences
 
 
 def _pair_sentences(outcome: Outcome, digits: int | None = None) -> list[str]:
@@ -190,7 +234,7 @@ def _tally(outcome: Outcome) -> list[str]:
         sentences.append(f"There was no test of {n_untested:,} of them.")
     if n_found:
         sentences.append(_letters_sentence(outcome) or _directions_sentence(outcome))
-    return [*sentences, "The table of comparisons has each effect with its interval."]
+    return [*sentences, _IN_THE_TABLE]
 
 
 def _letters_sentence(outcome: Outcome) -> str:

@@ -1,5 +1,7 @@
 """The works that a methods paragraph can cite: each one's short form, and its reference."""
 
+import re
+
 from rankcov._display.document import Reference
 
 # Stars mark what APA style sets in italics.
@@ -195,4 +197,5 @@ class Citations:
 
     def references(self) -> list[Reference]:
         entries = sorted((SOURCES[key][1] for key in self._cited), key=str.lower)
-        return [Reference(*entry.split("*")) for entry in entries]
+        dashed = (re.sub(r"(?<=\d)-(?=\d)", "\N{EN DASH}", entry) for entry in entries)
+        return [Reference(*entry.split("*")) for entry in dashed]
