@@ -6,7 +6,10 @@ import numpy as np
 
 from rankcov._ancova.fit import AncovaFit
 from rankcov._core.partition import Partition
+from rankcov._display import plot_theme as theme
 from rankcov._display import plots
+from rankcov._display.plot_legend import legend
+from rankcov._display.plot_text import footnote, name_axes, name_ticks
 from rankcov._types import FloatArray
 
 if TYPE_CHECKING:
@@ -38,10 +41,10 @@ def plot_ranks(fit: AncovaFit, ax: "Axes | None", *, by_group: bool) -> "Axes":
         x = np.round(fitted, _TIE_DECIMALS)
         x_name = f"Fitted {unit.lower()}"
     ends = [x.argmin(), x.argmax()]
-    (line,) = ax.plot(x[ends], fitted[ends], color=plots.GREY, linewidth=1.5, zorder=3)
+    (line,) = ax.plot(x[ends], fitted[ends], color=theme.grey(), linewidth=1.5, zorder=3)
 
     layers = 1
-    if design.nobs > plots.DENSE and groups.count <= len(plots.COLOURS):
+    if design.nobs > plots.DENSE and groups.count <= len(theme.palette()):
         layers = _LAYERS
         _draw_band_means(ax, x, y, groups)
     if by_group:
@@ -54,8 +57,8 @@ def plot_ranks(fit: AncovaFit, ax: "Axes | None", *, by_group: bool) -> "Axes":
             shown = rows[layer::layers]
             points = drawn_x[shown], drawn_y[shown]
             handles.append(plots.scatter(ax, *points, style=style, nobs=design.nobs))
-    plots.legend(ax, [*handles, line], [*fit.group.levels, "Pooled line"], title=fit.group.name)
-    plots.name_axes(ax, x=x_name, y=f"{unit} of {design.response.name}")
+    legend(ax, [*handles, line], [*fit.group.levels, "Pooled line"], title=fit.group.name)
+    name_axes(ax, x=x_name, y=f"{unit} of {design.response.name}")
     plots.note_jitter(ax, (x, drawn_x), (y, drawn_y))
     return ax
 
@@ -73,7 +76,7 @@ def _draw_band_means(ax: "Axes", x: FloatArray, y: FloatArray, groups: Partition
     band = np.digitize(x, np.linspace(x.min(), x.max(), _BANDS + 1)[1:-1])
     for rows, (colour, marker) in zip(groups.members(), plots.styles(groups.count), strict=True):
         means = Partition.of(band[rows]).means(np.array([x[rows], y[rows]]))
-        ax.plot(*means, color=colour, marker=marker, markeredgecolor="white", zorder=4)
+        ax.plot(*means, color=colour, marker=marker, markeredgecolor=theme.paper(), zorder=4)
 
 
 def plot_scores(fit: AncovaFit, ax: "Axes | None") -> "Axes":
@@ -84,10 +87,10 @@ def plot_scores(fit: AncovaFit, ax: "Axes | None") -> "Axes":
     for rows, style in zip(groups.members(), plots.styles(groups.count), strict=True):
         plots.scatter(ax, x[rows], y[rows], style=style, nobs=nobs)
     places = np.arange(groups.count)
-    means = ax.hlines(fit.z_means, places - 0.35, places + 0.35, "black", linewidth=2)
+    means = ax.hlines(fit.z_means, places - 0.35, places + 0.35, theme.ink(), linewidth=2)
     plots.reference_line(ax, "y", 0)
-    plots.legend(ax, [means], ["Mean"])
-    plots.name_ticks(ax, "x", list(fit.group.levels))
-    plots.name_axes(ax, x=fit.group.name, y=f"Score Z of {fit.design.response.name}")
-    plots.footnote(ax, "Points are jittered sideways, and also up and down if many are tied.")
+    legend(ax, [means], ["Mean"])
+    name_ticks(ax, "x", list(fit.group.levels))
+    name_axes(ax, x=fit.group.name, y=f"Score Z of {fit.design.response.name}")
+    footnote(ax, "Points are jittered sideways, and also up and down if many are tied.")
     return ax

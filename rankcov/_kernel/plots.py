@@ -8,7 +8,10 @@ from rankcov import _formats as formats
 from rankcov._core.scores import unit_ranks
 from rankcov._design.cells import cell_index
 from rankcov._design.design import Variable
+from rankcov._display import plot_theme as theme
 from rankcov._display import plots
+from rankcov._display.plot_legend import legend
+from rankcov._display.plot_text import name_axes, name_ticks
 from rankcov._kernel.fit import KernelFit
 from rankcov._types import FloatArray
 
@@ -33,7 +36,7 @@ def plot_curves(fit: KernelFit, ax: "Axes | None") -> "Axes":
     level_ranks[covariate.codes] = ranks
     lowest, highest = cells.ranges(covariate.codes)
     low, high = level_ranks[lowest], level_ranks[highest]
-    shade = ax.axvspan(low.max(), high.min(), color="#eeeeee", zorder=0)
+    shade = ax.axvspan(low.max(), high.min(), color=theme.grey(theme.FAINT_GREY), zorder=0)
 
     response = unit_ranks(design.response.codes)
     x, y = plots.jitter(ranks, seed=0), plots.jitter(response, seed=1)
@@ -55,12 +58,12 @@ def plot_curves(fit: KernelFit, ax: "Axes | None") -> "Axes":
         if has_bands:
             ax.fill_between(*fit.pointwise_band(rows), color=colour, alpha=0.15, linewidth=0)
 
-    handles += [shade, Line2D([], [], color=plots.GREY, linestyle=":")]
+    handles += [shade, Line2D([], [], color=theme.grey(), linestyle=":")]
     labels = [*cell_index(design.factors), "Common range", "Extrapolated"]
-    plots.legend(ax, handles, labels, title=", ".join(factor.name for factor in design.factors))
+    legend(ax, handles, labels, title=", ".join(factor.name for factor in design.factors))
     _name_ticks(ax, covariate, level_ranks)
     ax.set(xlim=(0, 1), ylim=(-0.03, 1.03))
-    plots.name_axes(
+    name_axes(
         ax, x=f"{covariate.name} (spaced by rank)", y=f"Relative rank of {design.response.name}"
     )
     bands = "Bands are pointwise 95% limits." if has_bands else "With so many rows, no bands."
@@ -79,4 +82,4 @@ def _name_ticks(ax: "Axes", covariate: Variable, level_ranks: FloatArray) -> Non
             texts.append(f"{value:.{digits}g}")
         else:
             texts.append(formats.label(value))
-    plots.name_ticks(ax, "x", texts, at=level_ranks[nearest].tolist())
+    name_ticks(ax, "x", texts, at=level_ranks[nearest].tolist())

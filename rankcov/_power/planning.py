@@ -10,6 +10,8 @@ import numpy as np
 import pandas as pd
 
 from rankcov._display import plots
+from rankcov._display.plot_legend import legend
+from rankcov._display.plot_text import name_axes
 from rankcov._messages import Caution, some, warn
 from rankcov._options import check_between, check_numbers
 from rankcov._power.accuracy import plan_cautions
@@ -178,9 +180,9 @@ def plot_power(
         powers = study.power(spread, sizes)
         lines += ax.plot(sizes, powers, color=colour, marker=marker, markevery=_POINTS_PER_MARKER)
     plots.reference_line(ax, "y", _USUAL_POWER)
-    plots.legend(ax, lines, [f"{study.rsquared:g}" for study in studies], "R² of the ranks")
+    legend(ax, lines, [f"{study.rsquared:g}" for study in studies], "R² of the ranks")
     ax.set(xlim=(0, largest), ylim=(0, 1))
-    plots.name_axes(ax, "Total sample size", f"Power at the {100 * alpha:g}% level")
+    name_axes(ax, "Total sample size", f"Power at the {100 * alpha:g}% level")
     for study in studies:
         warn(*_curve_cautions(study, effects))
     return ax

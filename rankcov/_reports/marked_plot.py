@@ -24,34 +24,50 @@ def plot_marked(outcomes: Sequence[Outcome], ax: Any, *, annotate: bool) -> "Axe
     """One outcome's Axes, or an array with a panel for each."""
     panels = [ax] if len(outcomes) == 1 else plots.panels(ax, len(outcomes), most=_MAX_PANELS)
     drawn = [
-        plot_data(outcome.presenter, panel, _marks(outcome), annotate=annotate)
+        plot_data(outcome.presenter, panel, marks_of(outcome), annotate=annotate)
         for outcome, panel in zip(outcomes, panels, strict=True)
     ]
     return drawn[0] if len(drawn) == 1 else np.array(drawn)
 
 
-def _marks(outcome: Outcome) -> Marks:
+def marks_of(outcome: Outcome) -> Marks:
     """Letters for all pairs of three or more groups. Else each group has its p-value."""
     compared, slices, pairs = outcome.compared, outcome.slices, outcome.pairs
     pvalues = [formats.apa_pvalue(pvalue, compared.alpha) for pvalue in compared.adjusted]
-    of_levels = [""] * (slices.count * len(pairs.levels))
+    of_levels, letters = [""] * (slices.count * len(pairs.levels)), None
     title = outcome.presenter.plot_title() if len(outcome.rows) > 1 else _lone_title(outcome)
-    within = join([factor.name for factor in slices.by_factors])
+    adjustment = words.adjustment([outcome], intervals=False)
     if outcome.design.parts and not outcome.design.censored:
         caption = ""  # Its plot has a bar for each pair.
     elif len(pairs.first) < len(pairs.levels):
         for level, pvalue in zip(pairs.repeated(slices.count).second, pvalues, strict=True):
             of_levels[level] = pvalue
-        caption = f"Each p-value is for the comparison with {outcome.rows[0].first}"
-        caption = f"{caption} at that level of {within}." if within else f"{caption}."
+        caption = _explain_pvalues(outcome)
     elif letters := outcome.letters():
         of_levels, caption = letters, words.letters_note([outcome])
     else:
-        caption = "The comparisons do not fit into letters; see their table."
+        caption, adjustment = "The comparisons do not fit into letters, and are in the table.", ""
     if len(outcome.rows) == 1:
         caption = f"The p-value is from {words.name_test(outcome)}."
-    caption = f"{caption} {words.adjustment([outcome], intervals=False)}"
-    return Marks(slices, pairs, of_levels, pvalues, title, caption.strip())
+    return Marks(
+        slices=slices,
+        pairs=pairs,
+        of_levels=of_levels,
+        of_pairs=pvalues,
+        are_letters=bool(letters),
+        title=title,
+        caption=f"{caption} {adjustment}".strip(),
+        alpha=compared.alpha,
+        baseline=outcome.baseline,
+    )
+
+
+def _explain_pvalues(outcome: Outcome) -> str:
+    row = outcome.rows[0]
+    group = row.second if len(outcome.pairs.first) == 1 else "a group"
+    within = join([factor.name for factor in outcome.slices.by_factors])
+    place = f", separately by {within}" if within else ""
+    return f"Each p-value compares {group} with {row.first}{place}."
 
 
 def _lone_title(outcome: Outcome) -> str:

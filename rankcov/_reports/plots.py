@@ -7,16 +7,20 @@ import numpy as np
 
 from rankcov import _formats as formats
 from rankcov._design.cells import cell_index
+from rankcov._display import plot_room as room
+from rankcov._display import plot_theme as theme
 from rankcov._display import plots
+from rankcov._display.plot_legend import legend
+from rankcov._display.plot_text import name_axes, name_ticks
 from rankcov._estimates.cells import CellFit
 from rankcov._estimates.evidence import Request
 from rankcov._estimates.resampling import Histogram, Resampled
 from rankcov._messages import warn
 from rankcov._options import USUAL_ALPHA
 from rankcov._reports.comparisons import usual_outcome
-from rankcov._reports.data_plot import axis_order
 from rankcov._reports.forest import plot_forest
 from rankcov._reports.phrases import permutation_method
+from rankcov._reports.plot_cells import axis_order
 from rankcov._reports.presenter import Presenter
 from rankcov.exceptions import DataError
 
@@ -61,21 +65,22 @@ def plot_profile(fit: CellFit, term: str | None, ax: "Axes | None") -> "Axes":
         handles.append(points)
     if others:
         title = ", ".join(factor.name for factor in others)
-        plots.legend(ax, handles, list(cell_index(others)), title=title)
+        legend(ax, handles, list(cell_index(others)), title=title)
     plots.reference_line(ax, "y", 0.5)
-    plots.name_ticks(ax, "x", x_factor.levels[order].tolist())
+    name_ticks(ax, "x", x_factor.levels[order].tolist())
     ax.set_xlim(-0.5, len(x_factor.levels) - 0.5)
     response = fit.design.response.name
-    plots.name_axes(ax, x=x_factor.name, y=f"Relative effect on {response}, with 95% interval")
+    name_axes(ax, x=x_factor.name, y=f"Relative effect on {response}, with 95% interval")
+    room.keep_in_place(ax)
     return ax
 
 
 def plot_null(test: Resampled, null: Histogram, ax: "Axes | None") -> "Axes":
     ax = plots.axes(ax)
-    rest = ax.stairs(null.shares, null.edges, fill=True, color=plots.COLOURS[5])
-    tail = ax.stairs(null.extreme, null.edges, fill=True, color=plots.COLOURS[1])
-    line = ax.axvline(null.observed, color="black", linewidth=1.5)
+    rest = ax.stairs(null.shares, null.edges, fill=True, color=theme.COLOURS[5])
+    tail = ax.stairs(null.extreme, null.edges, fill=True, color=theme.COLOURS[1])
+    line = ax.axvline(null.observed, color=theme.ink(), linewidth=1.5)
     title = f"{permutation_method(test)} {formats.apa_pvalue(test.pvalue)}"
-    plots.legend(ax, [rest, tail, line], ["Null distribution", "As extreme", "Observed"], title)
-    plots.name_axes(ax, null.name, "Share of draws")
+    legend(ax, [rest, tail, line], ["Null distribution", "As extreme", "Observed"], title)
+    name_axes(ax, null.name, "Share of draws")
     return ax

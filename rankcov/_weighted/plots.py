@@ -5,7 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rankcov import _formats as formats
+from rankcov._display import plot_theme as theme
 from rankcov._display import plots
+from rankcov._display.plot_legend import legend
+from rankcov._display.plot_text import footnote, name_axes, name_ticks
 from rankcov._weighted import frames
 from rankcov._weighted.fit import WeightedFit
 from rankcov.exceptions import DataError
@@ -30,19 +33,26 @@ def plot_balance(fit: WeightedFit, ax: "Axes | None") -> "Axes":
     ax = plots.axes(ax)
     table = frames.balance(fit).sort_values("before", ascending=False, kind="stable")
     places = np.arange(len(table))
-    ax.hlines(places, table["after"], table["before"], colors="#cccccc", linewidth=1, zorder=1)
-    (before,) = ax.plot(
-        table["before"], places, "o", color=plots.COLOURS[1], markerfacecolor="white"
+    ax.hlines(
+        places,
+        table["after"],
+        table["before"],
+        colors=theme.grey(theme.LIGHT_GREY),
+        linewidth=1,
+        zorder=1,
     )
-    (after,) = ax.plot(table["after"], places, "o", color=plots.COLOURS[0], clip_on=False)
+    (before,) = ax.plot(
+        table["before"], places, "o", color=theme.COLOURS[1], markerfacecolor=theme.paper()
+    )
+    (after,) = ax.plot(table["after"], places, "o", color=theme.COLOURS[0], clip_on=False)
     plots.reference_line(ax, "x", frames.WELL_BALANCED)
-    plots.name_ticks(ax, "y", list(table.index))
+    name_ticks(ax, "y", list(table.index))
     ax.set_xlim(left=0)
     ax.set_ylim(len(table) - 0.5, -0.5)
-    plots.legend(ax, [before, after], ["Before weighting", "After weighting"])
+    legend(ax, [before, after], ["Before weighting", "After weighting"])
     largest = "Standardised" if fit.units.groups.count == 2 else "Largest standardised"
-    plots.name_axes(ax, x=f"{largest} difference between groups", y="")
-    plots.footnote(ax, "Ranked covariates are compared on their normal scores.")
+    name_axes(ax, x=f"{largest} difference between groups", y="")
+    footnote(ax, "Ranked covariates are compared on their normal scores.")
     return ax
 
 
@@ -65,16 +75,16 @@ def _draw_mirrored_histograms(fit: WeightedFit, ax: "Axes") -> None:
         rows = fit.units.groups.members()[group]
         for weights, opacity, name in ((None, 0.3, "all"), (fit.weights[rows], 1, "weighted")):
             counts, _ = np.histogram(chances[rows], edges, weights=weights)
-            colour = plots.COLOURS[group]
+            colour = theme.COLOURS[group]
             handles.append(ax.stairs(sign * counts, edges, fill=True, color=colour, alpha=opacity))
             names.append(f"{labels[group]}, {name}")
-    ax.axhline(0, color="black", linewidth=0.8)
+    ax.axhline(0, color=theme.ink(), linewidth=0.8)
     ax.yaxis.set_major_formatter(lambda value, _: f"{abs(value):g}")
     ax.set_xlim(0, 1)
     title = ", ".join(factor.name for factor in fit.units.factors)
-    plots.legend(ax, handles, names, title=title)
+    legend(ax, handles, names, title=title)
     unit = "Subjects" if fit.units.within else "Rows"
-    plots.name_axes(ax, x=f"Propensity of {title} = {labels[1]}", y=unit)
+    name_axes(ax, x=f"Propensity of {title} = {labels[1]}", y=unit)
 
 
 def _draw_strips(fit: WeightedFit, ax: "Axes") -> None:
@@ -93,9 +103,9 @@ def _draw_strips(fit: WeightedFit, ax: "Axes") -> None:
         crowding = min(_MAX_POINTS, fit.units.count * groups.count)
         handles.append(plots.scatter(ax, chances.ravel(), y.ravel(), style=style, nobs=crowding))
     title = ", ".join(factor.name for factor in fit.units.factors)
-    plots.legend(ax, handles, labels, title=f"Actual {title}")
-    plots.name_ticks(ax, "y", labels)
+    legend(ax, handles, labels, title=f"Actual {title}")
+    name_ticks(ax, "y", labels)
     ax.set(xlim=(0, 1), ylim=(groups.count - 0.5, -0.5))
-    plots.name_axes(ax, x="Propensity", y="Propensity of")
+    name_axes(ax, x="Propensity", y="Propensity of")
     sampled = ", and large groups are sampled" if groups.sizes.max() > most else ""
-    plots.footnote(ax, f"Points are jittered up and down{sampled}.")
+    footnote(ax, f"Points are jittered up and down{sampled}.")

@@ -1,0 +1,161 @@
+"""How much room a plot has, in points, and how it gets more.
+
+Text is fitted by estimates, because the layout is settled only when the figure is drawn.
+"""
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from rankcov._display import table
+from rankcov._display.plot_theme import setting
+from rankcov._formats import visible
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+POINTS_PER_INCH = 72
+# In inches: what fits on a page of A4 or US Letter, above a caption.
+PAGE_WIDTH, PAGE_HEIGHT = 6.3, 8.0
+# The ids of the axes that we made. Only the figure of a `LONE` one may change its size.
+LONE, PANEL = "rankcov", "rankcov panel"
+# A character's width and a line's height, as multiples of the font's size.
+_CHARACTER, _LINE = 0.6, 1.25
+_FEWEST_CHARACTERS = 6
+# What stands at the left of the axes, past this share of their width, takes room from them.
+_USUAL_MARGIN = 0.17
+# The shares of the axes' size that are always left to the data.
+_LEAST_FOR_DATA = 0.4
+# Of the gap between two of a user's axes, the share that is for the labels of an axis.
+_GAP_FOR_LABELS = 0.8
+# The share of the axes' height that is left once a title and a caption have come.
+_LEFT_BY_TEXT = 0.7
+_EDGE_PIXELS = 3
+
+
+def font_size(size: str | float) -> float:
+    from matplotlib.font_manager import FontProperties
+
+    return float(FontProperties(size=size).get_size_in_points())
+
+
+def line_height(size: str | float = "small") -> float:
+    return _LINE * font_size(size)
+
+
+def text_width(texts: Iterable[str], size: str | float = "small") -> float:
+    """That of the longest line."""
+    lines = (line for text in texts for line in text.splitlines())
+    return _CHARACTER * font_size(size) * max(map(table.width, lines), default=0)
+
+
+def characters(points: float, size: str | float = "small") -> int:
+    """How many fit in a width."""
+    return max(int(points / (_CHARACTER * font_size(size))), _FEWEST_CHARACTERS)
+
+
+def count_lines(texts: Iterable[str]) -> int:
+    return max((text.count("\n") + 1 for text in texts), default=1)
+
+
+def fold(text: str, room: int, most_lines: int | None = None) -> str:
+    """In lines of `room` characters. Too many lose their middle, as names differ at their ends."""
+    lines = table.wrap(visible(text), room)
+    if most_lines is not None and len(lines) > most_lines:
+        start = lines[: most_lines - 1]
+        lines = [*start, f"\N{HORIZONTAL ELLIPSIS}{visible(text)[1 - room :]}"]
+    return "\n".join(lines)
+
+
+def _in_points(ax: "Axes", pixels: float) -> float:
+    return float(pixels * POINTS_PER_INCH / ax.figure.dpi)
+
+
+def whole_width(ax: "Axes") -> float:
+    return _in_points(ax, ax.bbox.width)
+
+
+def width(ax: "Axes", *, less: float = 0) -> float:
+    """That of the axes, once any names on the y axis, and `less` beside them, have their room."""
+    whole = whole_width(ax)
+    names = (tick.label1.get_text() for tick in ax.yaxis.majorTicks)
+    taken = less + text_width(names, setting("ytick.labelsize")) - _USUAL_MARGIN * whole
+    return max(whole - max(taken, 0), _LEAST_FOR_DATA * whole)
+
+
+def height(ax: "Axes") -> float:
+    return _in_points(ax, ax.bbox.height)
+
+
+def final_height(ax: "Axes") -> float:
+    """Once the text above and below has come, for which only a lone figure of ours grows."""
+    return height(ax) * (1 if ax.get_gid() == LONE else _LEFT_BY_TEXT)
+
+
+def greatest_height(ax: "Axes") -> float:
+    """Once the figure has grown, if it can."""
+    return PAGE_HEIGHT * POINTS_PER_INCH if ax.get_gid() == LONE else height(ax)
+
+
+def is_ours(ax: "Axes") -> bool:
+    return ax.get_gid() in (LONE, PANEL)
+
+
+def set_height(ax: "Axes", points: float, *, most_inches: float = PAGE_HEIGHT) -> None:
+    """Of the figure, if it is ours and has no other plot."""
+    figure: Any = ax.figure
+    if ax.get_gid() == LONE:
+        figure.set_figheight(min(points / POINTS_PER_INCH, most_inches))
+
+
+def grow(ax: "Axes", points: float) -> None:
+    figure: Any = ax.figure
+    if ax.get_gid() == LONE:
+        inches = figure.get_figheight()
+        set_height(ax, inches * POINTS_PER_INCH + points, most_inches=max(inches, PAGE_HEIGHT))
+
+
+def headroom(ax: "Axes", points: float) -> None:
+    """Raise the top of the y axis, to leave this much free above all that is there."""
+    scale = ax.yaxis.get_transform()
+    bottom, top = scale.transform(ax.get_ylim())
+    share = min(points / final_height(ax), 1 - _LEAST_FOR_DATA)
+    ends = scale.inverted().transform([bottom, bottom + (top - bottom) / (1 - share)])
+    ax.set_ylim(*ends)
+
+
+def keep_in_place(ax: "Axes") -> None:
+    """Shrink a user's axes until their text is clear of their neighbours and the figure's edge.
+
+    A layout engine does that by itself, and a later `tight_layout` starts afresh.
+    """
+    from matplotlib.figure import Figure
+    from matplotlib.transforms import Bbox
+
+    figure, spec = ax.figure, ax.get_subplotspec()
+    if not isinstance(figure, Figure) or figure.get_layout_engine() or spec is None:
+        return
+    needed = ax.get_tightbbox(for_layout_only=True)
+    if needed is None or spec.get_topmost_subplotspec() != spec:
+        return
+    to_shares = figure.transFigure.inverted()
+    needed, own = needed.padded(_EDGE_PIXELS).transformed(to_shares), ax.get_position()
+    slot = spec.get_position(figure)
+    bottoms, tops, lefts, rights = spec.get_gridspec().get_grid_positions(figure)
+    across = lefts[-1] - rights[-2] if len(lefts) > 1 else 0
+    down = bottoms[-2] - tops[-1] if len(tops) > 1 else 0
+    left = 0 if spec.is_first_col() else slot.x0 - _GAP_FOR_LABELS * across
+    right = 1 if spec.is_last_col() else slot.x1 + (1 - _GAP_FOR_LABELS) * across
+    bottom = 0 if spec.is_last_row() else slot.y0 - _GAP_FOR_LABELS * down
+    top = 1 if spec.is_first_row() else slot.y1 + (1 - _GAP_FOR_LABELS) * down
+    x0, x1 = _shrunk(own.x0, own.x1, left - needed.x0, needed.x1 - right)
+    y0, y1 = _shrunk(own.y0, own.y1, bottom - needed.y0, needed.y1 - top)
+    was_in_layout = ax.get_in_layout()
+    ax.set_position(Bbox.from_extents(x0, y0, x1, y1))
+    ax.set_in_layout(was_in_layout)
+
+
+def _shrunk(start: float, end: float, at_start: float, at_end: float) -> tuple[float, float]:
+    at_start, at_end = max(at_start, 0), max(at_end, 0)
+    most = (1 - _LEAST_FOR_DATA) * (end - start)
+    share = most / max(at_start + at_end, most)
+    return start + share * at_start, end - share * at_end

@@ -1,0 +1,102 @@
+"""Medians and quartiles over the visits of a repeated design, from the baseline on."""
+
+import math
+from dataclasses import replace
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from rankcov import _formats as formats
+from rankcov._core.partition import Partition
+from rankcov._design.design import Variable
+from rankcov._display import plot_room as room
+from rankcov._display import plot_theme as theme
+from rankcov._display import plots
+from rankcov._display.plot_legend import legend, width_beside
+from rankcov._display.plot_text import GAP, counts_under, name_axes, name_ticks
+from rankcov._estimates.descriptions import quartiles
+from rankcov._reports import value_axes
+from rankcov._reports.plot_cells import BASELINE, Drawn, PlotCells
+from rankcov._types import FloatArray, IntArray
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# The series stand this far apart at a visit, as long as all fit in the next width.
+_APART = 0.08
+_ROOM = 0.6
+# With fewer points than this for each visit, the markers are small and the series further apart.
+_CROWDED = 30
+
+
+def draw_visits(ax: "Axes", shown: PlotCells) -> Drawn:
+    response, unit = value_axes.as_numbers(ax, shown)
+    summaries = _quartiles(response, shown.cells).reshape(shown.n_series, -1, 3)
+    sizes = shown.cells.sizes.reshape(shown.n_series, -1)
+    ticks, names = shown.names(shown.factors[-1:]), shown.names(shown.factors[:-1])
+    if before := shown.before:
+        own = before.of_cell[:: shown.n_places]
+        earlier = _quartiles(replace(response, codes=before.values.codes), before.cells)
+        summaries = np.concatenate([earlier[own, None], summaries], axis=1)
+        sizes = np.column_stack([before.cells.sizes[own], sizes])
+        ticks = [BASELINE, *ticks]
+    width = room.width(ax, less=width_beside(ax, names))
+    slot = width / len(ticks)
+
+    scale = value_axes.choose_scale(ax, shown, summaries.ravel())
+    is_crowded = slot < _CROWDED
+    spread = _ROOM if is_crowded else min(_ROOM, _APART * shown.n_series)
+    places = value_axes.side_by_side(shown.n_series, len(ticks), spread).reshape(sizes.shape)
+    styles, handles = plots.styles(shown.n_series), []
+    for x, rows, style in zip(places, summaries, styles, strict=True):
+        handles.append(plots.intervals(ax, x, rows, style, side="x"))
+        handles[-1].set(linestyle="-", linewidth=1)
+        if is_crowded:
+            handles[-1].set_markersize(3.5)
+            ax.collections[-1].set(linewidth=0.7)
+    has_marks, remarks = _draw_marks(ax, shown, len(ticks) - shown.n_places, slot)
+    if names:
+        legend(ax, handles, names, shown.heading(shown.factors[:-1]), filled=True)
+    name_ticks(ax, "x", ticks, width=width)
+    ax.set_xlim(-0.5, len(ticks) - 0.5)
+    name_axes(ax, shown.heading(shown.factors[-1:]), shown.presenter.capital(response.name + unit))
+    counted = _count_under(ax, sizes, names or [""], slot)
+    start = "Points show the medians, and bars run from the first to the third quartile."
+    return Drawn([start, scale, counted, *remarks], has_marks)
+
+
+def _quartiles(values: Variable, cells: Partition) -> FloatArray:
+    return np.column_stack(list(quartiles(values, cells).values()))
+
+
+def _draw_marks(ax: "Axes", shown: PlotCells, first: int, slot: float) -> tuple[bool, list[str]]:
+    """A line for each series that has marks, from the place of the `first` visit on."""
+    by_series = np.reshape(shown.texts, (shown.n_series, -1))
+    marked = np.flatnonzero((by_series != "").any(axis=1))
+    if not len(marked):
+        return True, []
+    # A p-value of the only two series belongs to both.
+    is_shared = len(marked) == 1 and shown.n_series <= 2
+    places, styles = range(first, first + shown.n_places), plots.styles(shown.n_series)
+    lines = [
+        (places, by_series[k].tolist(), theme.ink() if is_shared else styles[k][0]) for k in marked
+    ]
+    if not value_axes.write_lines(ax, lines, slot):
+        return False, []
+    order = "The lines of marks at the top have the colours and the order of the legend."
+    return True, [] if is_shared else [order]
+
+
+def _count_under(ax: "Axes", sizes: IntArray, names: list[str], slot: float) -> str:
+    """Under the visits that have ticks, or under every few of those."""
+    ticks = [int(tick) for tick in ax.get_xticks()]
+    apart = slot * (ticks[1] - ticks[0] if len(ticks) > 1 else 1)
+    ticks = ticks[:: math.ceil((room.text_width(formats.counts(sizes.ravel())) + 2 * GAP) / apart)]
+    styles = plots.styles(len(names))
+    rows = [
+        (name, colour, formats.counts(own[ticks]))
+        for name, (colour, _), own in zip(names, styles, sizes, strict=True)
+    ]
+    if not counts_under(ax, "Number observed", ticks, rows):
+        return f"Each point is from {sizes.min():,} to {sizes.max():,} observations."
+    return "The numbers observed are given under the axis."
