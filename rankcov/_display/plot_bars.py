@@ -36,7 +36,8 @@ def lay_out(
 ) -> None:
     """Size the figure for bars at these places, from the top down, and name them."""
     lines = room.count_lines(text.fold_for_y_axis(ax, name) for name in names) + bool(notes)
-    each = max(_FOR_A_BAR if len(names) <= _MANY else _FOR_ONE_OF_MANY, lines * room.line_height())
+    for_name = (lines + 1) * room.line_height(theme.setting("ytick.labelsize"))
+    each = max(_FOR_A_BAR if len(names) <= _MANY else _FOR_ONE_OF_MANY, for_name)
     room.set_height(ax, _AROUND + each * (places[-1] + 1))
     text.name_ticks(ax, "y", names, places, notes=notes)
     ax.set_ylim(places[-1] + 0.6, -0.6)

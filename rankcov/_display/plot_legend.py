@@ -15,7 +15,7 @@ if TYPE_CHECKING:
 _MAX_ENTRIES = 14
 # Characters on a line, and lines in an entry.
 _ROOM = 20
-_MAX_LINES = 3
+_MAX_LINES = 4
 # In multiples of the font's size: the sample before an entry with its gaps, and a gap below it.
 _SAMPLE_WIDTH = 3.2
 _SPACING = 0.4

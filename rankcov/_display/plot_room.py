@@ -61,8 +61,10 @@ def fold(text: str, room: int, most_lines: int | None = None) -> str:
     """In lines of `room` characters. Too many lose their middle, as names differ at their ends."""
     lines = table.wrap(visible(text), room)
     if most_lines is not None and len(lines) > most_lines:
-        start = lines[: most_lines - 1]
-        lines = [*start, f"\N{HORIZONTAL ELLIPSIS}{visible(text)[1 - room :]}"]
+        start = lines[0][: room // 3] if most_lines == 1 else ""
+        end = visible(text)[len(start) + 1 - room :]
+        end = end.partition(" ")[2] or end
+        lines = [*lines[: most_lines - 1], f"{start}\N{HORIZONTAL ELLIPSIS}{end}"]
     return "\n".join(lines)
 
 

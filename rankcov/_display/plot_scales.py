@@ -17,6 +17,8 @@ _DECADES_FOR_EVEN_TICKS = 0.6
 # The ticks in each power of ten, for an axis that spans fewer powers than the key.
 _TICKS_IN_A_DECADE = {1.2: (1, 2, 3, 5), 3: (1, 2, 5), math.inf: (1,)}
 _MAX_TICKS = 8
+# Beside zeros, values this many times smaller than the median may share the linear part.
+_MEDIAN_OVER_LINEAR = 30
 # The room between zero and the lowest power of ten, in decades.
 _ROOM_FOR_ZERO = 0.4
 
@@ -39,6 +41,7 @@ def scale_y(ax: "Axes", values: FloatArray) -> str:
         ax.set_yscale("log")
         _tick_plainly(ax.yaxis, low, high)
         return "The vertical axis is logarithmic."
+    low = max(low, np.median(values[values > 0]) / _MEDIAN_OVER_LINEAR)
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1)
     start = 10.0 ** powers[0]
     ax.set_yscale("symlog", linthresh=start, linscale=_ROOM_FOR_ZERO)

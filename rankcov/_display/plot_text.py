@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from rankcov._display import plot_room as room
@@ -23,6 +24,8 @@ _TICK_ROOM = 30
 _SLANTED_ROOM = 22
 _ROW_NAME_ROOM = 14
 _MAX_TICK_LINES = 4
+# A name on the y axis may hold those of an outcome and two groups.
+_MAX_NAME_LINES = 7
 _SLANT = 45
 # Shares of the axes' width for the names on the y axis, and of their height for rows of counts.
 _MOST_FOR_NAMES = 0.42
@@ -76,12 +79,18 @@ def footnote(ax: "Axes", text: str) -> None:
         ax,
         lines,
         (0, 0),
-        xycoords=(ax.yaxis.get_tightbbox, hanging[-1] if hanging else ax.xaxis.label),
+        xycoords=(partial(_y_labels, ax), hanging[-1] if hanging else ax.xaxis.label),
         xytext=(0, -GAP),
         va="top",
         fontsize="x-small",
         color=grey(),
     )
+
+
+def _y_labels(ax: "Axes", renderer: Any) -> Any:
+    """Their box, or that of the axes if the user has hidden them."""
+    box = ax.yaxis.get_tightbbox(renderer)
+    return ax.bbox if box is None else box
 
 
 def name_ticks(
@@ -114,7 +123,7 @@ def name_ticks(
     axis.set_ticks(places[::step], texts[::step], **AS_TEXT, **slant)
 
 
-def fold_for_y_axis(ax: "Axes", name: str, most_lines: int = _MAX_TICK_LINES) -> str:
+def fold_for_y_axis(ax: "Axes", name: str, most_lines: int = _MAX_NAME_LINES) -> str:
     length = room.characters(_MOST_FOR_NAMES * room.whole_width(ax), setting("ytick.labelsize"))
     return room.fold(name, min(length, _TICK_ROOM) if most_lines > 1 else _TICK_ROOM, most_lines)
 
@@ -124,7 +133,7 @@ def _stacked_ticks(
 ) -> tuple[list[str], int]:
     lines = room.final_height(ax) / len(names) / room.line_height(setting("ytick.labelsize"))
     step = 1 if all_of_them else math.ceil(1 / lines)
-    most = _MAX_TICK_LINES if all_of_them else min(max(int(lines), 1), _MAX_TICK_LINES)
+    most = _MAX_NAME_LINES if all_of_them else min(max(int(lines), 1), _MAX_NAME_LINES)
     if most == 1 or not any(notes):
         return [fold_for_y_axis(ax, text, most) for text in map(_noted, names, notes)], step
     folded = (fold_for_y_axis(ax, name, most - 1) for name in names)
@@ -139,7 +148,7 @@ def _noted(name: str, note: str) -> str:
 def _upright_ticks(
     names: Sequence[str], notes: Sequence[str], slot: float
 ) -> tuple[list[str], int]:
-    """None, if a word would have to be broken. Numbers are skipped instead."""
+    """No texts, if a word would have to be broken. Numbers are skipped instead."""
     size = setting("xtick.labelsize")
     step = math.ceil((room.text_width(names, size) + GAP) / slot)
     if not any(notes) and not any(character.isalpha() for name in names for character in name):
@@ -148,8 +157,7 @@ def _upright_ticks(
     words += [note.partition(",")[0] for note in notes]
     if room.text_width(words, size) > slot:
         return [], 1
-    length = room.characters(slot - GAP, size)
-    length = max(length, *map(len, words), 1) if words else length
+    length = max([room.characters(slot - GAP, size), *map(len, words)])
     texts = [
         f"{room.fold(name, length)}\n{room.fold(note, length)}".removesuffix("\n")
         for name, note in zip(names, notes, strict=True)

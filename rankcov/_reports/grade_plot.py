@@ -30,8 +30,8 @@ def draw_grades(ax: "Axes", shown: PlotCells) -> Drawn:
     every_place, remarks = places.tolist(), ["Bars show the percentage of each group by grade."]
     if before := shown.before:
         if len(before.factors) == len(shown.factors):
-            names = [f"{name}, after" for name in names]
-        earlier = [f"{name}, baseline" for name in shown.names(before.factors)] or [BASELINE]
+            names = [f"After, {name}" for name in names]
+        earlier = [f"{BASELINE}, {name}" for name in shown.names(before.factors)] or [BASELINE]
         names, sizes = earlier + names, before.cells.sizes.tolist() + sizes
         shares = np.vstack([_shares(before.values, before.cells), shares])
         places += len(earlier) + _BREAK

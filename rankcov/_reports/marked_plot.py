@@ -64,7 +64,7 @@ def marks_of(outcome: Outcome) -> Marks:
 
 def _explain_pvalues(outcome: Outcome) -> str:
     row = outcome.rows[0]
-    group = row.second if len(outcome.pairs.first) == 1 else "a group"
+    group = row.second if len(outcome.pairs.first) == 1 else "another group"
     within = join([factor.name for factor in outcome.slices.by_factors])
     place = f", separately by {within}" if within else ""
     return f"Each p-value compares {group} with {row.first}{place}."

@@ -115,7 +115,9 @@ def test_a_legend_fits_in_a_users_axes_and_can_be_moved(df, kind):
     ax = res.plot(kind, ax=axes[0])
     ax.figure.canvas.draw()
     box, n_entries = ax.get_legend().get_window_extent(), len(ax.get_legend().get_texts())
-    assert all(ax.get_window_extent().contains(*corner) for corner in box.corners())
+    # That of the bars of grades lies under them.
+    around = ax.bbox if kind == "ranks" else ax.figure.bbox.splitx(0.5)[0]
+    assert all(around.contains(*corner) for corner in box.corners())
     assert len(ax.legend(loc="lower right").get_texts()) == n_entries
 
 
