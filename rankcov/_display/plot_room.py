@@ -25,8 +25,6 @@ _FEWEST_CHARACTERS = 6
 _USUAL_MARGIN = 0.17
 # The shares of the axes' size that are always left to the data.
 _LEAST_FOR_DATA = 0.4
-# Of the gap between two of a user's axes, the share that is for the labels of an axis.
-_GAP_FOR_LABELS = 0.8
 # The share of the axes' height that is left once a title and a caption have come.
 _LEFT_BY_TEXT = 0.7
 _EDGE_PIXELS = 3
@@ -125,39 +123,49 @@ def headroom(ax: "Axes", points: float) -> None:
     ax.set_ylim(*ends)
 
 
-def keep_in_place(ax: "Axes") -> None:
-    """Shrink a user's axes until their text is clear of their neighbours and the figure's edge.
+def widen_margins(ax: "Axes") -> None:
+    """Those of a user's grid, until the text is clear of other axes and of the figure's edge.
 
-    A layout engine does that by itself, and a later `tight_layout` starts afresh.
+    A layout engine does that by itself, and axes that were placed by hand stay where they are.
     """
     from matplotlib.figure import Figure
-    from matplotlib.transforms import Bbox
 
     figure, spec = ax.figure, ax.get_subplotspec()
     if not isinstance(figure, Figure) or figure.get_layout_engine() or spec is None:
         return
-    needed = ax.get_tightbbox(for_layout_only=True)
-    if needed is None or spec.get_topmost_subplotspec() != spec:
+    box = ax.get_tightbbox(for_layout_only=True)
+    if box is None or not all(other.get_in_layout() for other in figure.axes):
         return
-    to_shares = figure.transFigure.inverted()
-    needed, own = needed.padded(_EDGE_PIXELS).transformed(to_shares), ax.get_position()
-    slot = spec.get_position(figure)
-    bottoms, tops, lefts, rights = spec.get_gridspec().get_grid_positions(figure)
-    across = lefts[-1] - rights[-2] if len(lefts) > 1 else 0
-    down = bottoms[-2] - tops[-1] if len(tops) > 1 else 0
-    left = 0 if spec.is_first_col() else slot.x0 - _GAP_FOR_LABELS * across
-    right = 1 if spec.is_last_col() else slot.x1 + (1 - _GAP_FOR_LABELS) * across
-    bottom = 0 if spec.is_last_row() else slot.y0 - _GAP_FOR_LABELS * down
-    top = 1 if spec.is_first_row() else slot.y1 + (1 - _GAP_FOR_LABELS) * down
-    x0, x1 = _shrunk(own.x0, own.x1, left - needed.x0, needed.x1 - right)
-    y0, y1 = _shrunk(own.y0, own.y1, bottom - needed.y0, needed.y1 - top)
-    was_in_layout = ax.get_in_layout()
-    ax.set_position(Bbox.from_extents(x0, y0, x1, y1))
-    ax.set_in_layout(was_in_layout)
+    needed = box.padded(_EDGE_PIXELS).transformed(figure.transFigure.inverted())
+    own, now = ax.get_position(), figure.subplotpars
+    n_rows, n_columns = spec.get_gridspec().get_geometry()
+    left, right, wspace = _widened(
+        (now.left, now.right, now.wspace),
+        (own.x0 - needed.x0, needed.x1 - own.x1),
+        (spec.is_first_col(), spec.is_last_col()),
+        n_columns,
+    )
+    bottom, top, hspace = _widened(
+        (now.bottom, now.top, now.hspace),
+        (own.y0 - needed.y0, needed.y1 - own.y1),
+        (spec.is_last_row(), spec.is_first_row()),
+        n_rows,
+    )
+    figure.subplots_adjust(left, bottom, right, top, wspace, hspace)
 
 
-def _shrunk(start: float, end: float, at_start: float, at_end: float) -> tuple[float, float]:
-    at_start, at_end = max(at_start, 0), max(at_end, 0)
-    most = (1 - _LEAST_FOR_DATA) * (end - start)
-    share = most / max(at_start + at_end, most)
-    return start + share * at_start, end - share * at_end
+def _widened(
+    grid: tuple[float, float, float],
+    overhangs: tuple[float, float],
+    at_edges: tuple[bool, bool],
+    count: int,
+) -> tuple[float, float, float]:
+    """A grid's start, end and spacing along one direction, which has `count` axes."""
+    start, end, spacing = grid
+    # The axes keep some of their share of the figure, however much text there is.
+    most = (1 - _LEAST_FOR_DATA) / count
+    before, after = (own * most / max(sum(overhangs), most) for own in overhangs)
+    wider = max(start, before * at_edges[0]), min(end, 1 - after * at_edges[1])
+    gap = (before + after) * (count > 1)
+    each = (wider[1] - wider[0] - gap * (count - 1)) / count
+    return (*wider, max(spacing, gap / each)) if each > 0 else grid

@@ -133,7 +133,7 @@ def _stacked_ticks(
 ) -> tuple[list[str], int]:
     lines = room.final_height(ax) / len(names) / room.line_height(setting("ytick.labelsize"))
     step = 1 if all_of_them else math.ceil(1 / lines)
-    most = _MAX_NAME_LINES if all_of_them else min(max(int(lines), 1), _MAX_NAME_LINES)
+    most = _MAX_NAME_LINES if all_of_them else min(max(round(lines) - 1, 1), _MAX_NAME_LINES)
     if most == 1 or not any(notes):
         return [fold_for_y_axis(ax, text, most) for text in map(_noted, names, notes)], step
     folded = (fold_for_y_axis(ax, name, most - 1) for name in names)

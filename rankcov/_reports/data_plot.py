@@ -35,7 +35,7 @@ def plot_data(
     if annotate:
         footnote(ax, caption)
         subtitle(ax, presenter.capital(marks.title if marks else _title(presenter)))
-    room.keep_in_place(ax)
+    room.widen_margins(ax)
     return ax
 
 

@@ -65,7 +65,7 @@ def plot_forest(
     if annotate:
         text.subtitle(ax, outcomes[0].presenter.capital(words.title(outcomes)))
         text.footnote(ax, explain(outcomes, effect))
-    room.keep_in_place(ax)
+    room.widen_margins(ax)
     return ax
 
 

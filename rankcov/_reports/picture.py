@@ -48,8 +48,8 @@ def picture_of(outcomes: Sequence[Outcome]) -> Picture:
         # Ticks and the layout are made at the first drawing, which must not see the user's theme.
         figure.draw_without_rendering()
         figure.set_layout_engine("none")
-        # A theme's savefig.facecolor overrides the figure's own.
-        page = Rectangle((0, 0), 1, 1, color="white", zorder=-1, transform=figure.transFigure)
+        # A theme's savefig.facecolor overrides the figure's own, so white is laid over its edges.
+        page = Rectangle((-1, -1), 3, 3, color="white", zorder=-1, transform=figure.transFigure)
         figure.add_artist(page).set_in_layout(False)
     return Picture(figure, caption)
 

@@ -71,7 +71,7 @@ def plot_profile(fit: CellFit, term: str | None, ax: "Axes | None") -> "Axes":
     ax.set_xlim(-0.5, len(x_factor.levels) - 0.5)
     response = fit.design.response.name
     name_axes(ax, x=x_factor.name, y=f"Relative effect on {response}, with 95% interval")
-    room.keep_in_place(ax)
+    room.widen_margins(ax)
     return ax
 
 

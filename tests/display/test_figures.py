@@ -117,10 +117,13 @@ def test_marks_with_no_room_are_left_to_the_table():
     assert "too many to mark" in caption.replace("\n", " ")
 
 
-@pytest.mark.parametrize("layout", [None, "tight", "constrained"])
+@pytest.mark.parametrize("layout", [None, "tight", "constrained", "tight afterwards"])
 def test_numbers_at_risk_stand_under_the_ticks_of_a_users_axes(layout):
-    df, ax = followed(), pyplot.subplots(layout=layout)[1]
+    is_late = layout == "tight afterwards"
+    df, (figure, ax) = followed(), pyplot.subplots(layout=None if is_late else layout)
     fit(df, SURV).plot("data", ax=ax)
+    if is_late:
+        figure.tight_layout()
     assert counts_under(ax, "Number at risk") == {
         name: {time: (rows.days >= time).sum() for time in ax.get_xticks()}
         for name, rows in df.groupby("g")
