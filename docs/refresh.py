@@ -7,6 +7,7 @@ output, and an image right after it its figure. The tests fail if any output is 
 import contextlib
 import io
 import re
+import tempfile
 from pathlib import Path
 
 import matplotlib
@@ -14,10 +15,9 @@ import nbformat
 from matplotlib import pyplot
 from nbclient import NotebookClient
 
-from docs.gallery import gallery
 from docs.reference import api_page
 
-DOCS = Path(__file__).parent
+DOCS = Path(__file__).resolve().parent
 API, NOTEBOOK = DOCS / "api.md", DOCS / "trial.ipynb"
 PAGES = [DOCS.parent / "README.md", *sorted(set(DOCS.glob("*.md")) - {API})]
 _EXAMPLE = re.compile(
@@ -34,16 +34,15 @@ def run_page(page: Path, save_figures: bool = False) -> str:
         with contextlib.redirect_stdout(io.StringIO()) as printed:
             exec(example["code"], namespace)
         if save_figures and example["image"]:
-            figure = pyplot.gcf()
-            if list(figure.get_size_inches()) == pyplot.rcParams["figure.figsize"]:
-                figure.set_size_inches(7, 4)
             pyplot.savefig(page.parent / example["path"], dpi=100)
         pyplot.close("all")
         output = "".join(f"{line.rstrip()}\n" for line in printed.getvalue().splitlines())
         shown = f"\n```text\n{output}```\n" if output else ""
         return f"```python\n{example['code']}```\n{shown}{example['image'] or ''}"
 
-    return _EXAMPLE.sub(run, page.read_text("utf-8"))
+    # The examples write documents.
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        return _EXAMPLE.sub(run, page.read_text("utf-8"))
 
 
 def run_notebook() -> nbformat.NotebookNode:
@@ -56,6 +55,5 @@ if __name__ == "__main__":
     matplotlib.use("Agg")
     for page in PAGES:
         page.write_text(run_page(page, save_figures=True), "utf-8")
-    gallery().savefig(DOCS / "images" / "gallery.png", dpi=90)
     API.write_text(api_page(), "utf-8")
     nbformat.write(run_notebook(), NOTEBOOK)

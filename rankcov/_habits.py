@@ -73,7 +73,7 @@ _ATTRIBUTES: dict[str, _Hints] = {
     **dict.fromkeys(
         ["to_docx", "to_latex", "as_latex"],
         (
-            "`compare`().to_docx(path) or to_latex(path) writes a document. Or export `summary`().",
+            "`compare`() writes whole documents. Or export `summary`(), or rankcov.table(res).",
             "Export `summary`(), or rankcov.table(res).",
         ),
     ),

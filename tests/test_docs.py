@@ -6,7 +6,6 @@ import re
 import pytest
 
 from docs import refresh
-from docs.gallery import gallery
 from docs.reference import api_page
 
 
@@ -17,11 +16,6 @@ def test_examples_give_the_output_shown(page):
 
 def test_the_readme_shows_the_example_file():
     assert (refresh.DOCS / "example.py").read_text() in refresh.PAGES[0].read_text("utf-8")
-
-
-def test_the_gallery_draws_four_plots_with_their_tests():
-    titles = [ax.get_title("left") + ax.get_title() for ax in gallery().axes]
-    assert ["F(" in title for title in titles] == [True] * 4
 
 
 def test_the_api_page_is_that_of_the_docstrings():

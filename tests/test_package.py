@@ -16,7 +16,8 @@ from docs.reference import own_members, public_things, sections
 
 # These only show or convert what was computed, so they have no source to cite.
 NO_METHOD = re.compile(
-    r"Results?$|Summary|Comparisons$|^load|^table|plot|\.(table|summary|describe|to_docx|report|to_frame|from_formula|rvs|save)$|simulate_power"
+    r"Results?$|Summary|Comparisons$|^Report|Test$|^load|^table|plot|simulate_power"
+    r"|\.(table|baseline_table|summary|describe|to_docx|to_latex|report|to_frame|from_formula|rvs|save)$"
 )
 CALLABLES = {}
 for thing in public_things():
@@ -51,7 +52,7 @@ def test_help_is_enough_to_use_a_name(name):
     assert inspect.isclass(thing) or "Returns" in parts
     assert NO_METHOD.search(name) or "References" in parts
     if not re.search(
-        r"(Results?|Summary|SummaryTable|Comparisons)$", name
+        r"(Results?|Summary|SummaryTable|Comparisons|LogRankTest)$", name
     ):  # Users do not build those.
         headings = re.findall(r"^(\w.*?) :", parts.get("Parameters", ""), re.MULTILINE)
         described = {argument for heading in headings for argument in heading.split(", ")}

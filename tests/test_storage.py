@@ -106,7 +106,7 @@ def test_no_protocol_names_numpy(protocol):
 
 def test_the_state_is_plain_and_loads_in_a_fresh_process():
     models = every_model()
-    texts = [res.summary().as_text() for res in models.values()]
+    texts = [str(res.summary()) for res in models.values()]
     stored = pickle.dumps(list(models.values()))
     assert len(OnlyPlain(io.BytesIO(stored)).load()) == len(models)
     code = "import pickle, sys\nfor r in pickle.load(sys.stdin.buffer): print(r.summary())"

@@ -1,5 +1,7 @@
 """The result of `logrank_test`, which can word itself."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -51,10 +53,10 @@ class LogRankTest(ChiSquareTest):
     # Its facts are no field, so that `astuple` and `asdict` give the three numbers alone.
 
     def __getstate__(self) -> dict[str, Any]:
-        return {**super().__getstate__(), "facts": vars(self)["facts"]}
+        return {**super().__getstate__(), "facts": vars(self)["_facts"]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self)["facts"] = state.pop("facts")
+        vars(self)["_facts"] = state.pop("facts")
         super().__setstate__(state)
 
     def report(self, *, labels: Labels | None = None) -> Report:
@@ -76,7 +78,7 @@ class LogRankTest(ChiSquareTest):
         >>> print(res.logrank_test().report())  # doctest: +ELLIPSIS
         The log-rank test (Mantel, 1966) of time to the event by group gave χ²(1) = ...
         """
-        facts: LogRankFacts = vars(self)["facts"]
+        facts: LogRankFacts = vars(self)["_facts"]
         design, cite = in_plain_words(facts.design, labels), Citations()
         (group,) = design.factors
         sources = cite("mantel", "ye") if design.covariates else cite("mantel")
@@ -108,5 +110,5 @@ def with_facts(
         design.rows(none), factors=(replace(group, codes=none),), cautions=(), losses=None
     )
     made = LogRankTest(test.statistic, test.df, test.pvalue)
-    vars(made)["facts"] = LogRankFacts(empty, sizes, events, expected)
+    vars(made)["_facts"] = LogRankFacts(empty, sizes, events, expected)
     return made

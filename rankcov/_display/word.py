@@ -77,7 +77,7 @@ class _Writer:
 
     def notes(self, notes: Sequence[str]) -> None:
         if notes:
-            self.paragraph(note_runs(notes), "Table Note")
+            self.paragraph(note_runs(notes), "Table Note").paragraph_format.keep_together = True
 
     def caption(self, text: str, kind: str, number: int | None, *, is_first: bool = True) -> Any:
         """The label is bold, or the whole title if it has no number."""

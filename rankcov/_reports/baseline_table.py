@@ -99,6 +99,6 @@ def _notes(presenters: Sequence[Presenter[Any]]) -> list[str]:
         notes.append("The subjects are those who were analysed.")
     if changing := [c.name for c in fit.design.covariates if varies_within_subjects(fit, c)]:
         notes.append(f"For {first_few(changing)}, each subject's first value is shown.")
-    if len(first.designs) > 1:
-        notes.append("Values are of all imputations together, and counts are their means.")
+    if first.pooling:
+        notes.append(measures.OF_IMPUTATIONS)
     return [*notes, *filter(None, [first.covariate_note])]

@@ -12,6 +12,7 @@ from rankcov._reports import comparison_words as words
 from rankcov._reports.comparisons import Outcome
 from rankcov._reports.group_table import LETTERS, group_table, named, outcome_blocks, stack
 from rankcov._reports.labels import with_capitals
+from rankcov._reports.measures import OF_IMPUTATIONS
 from rankcov._reports.style import Style
 from rankcov._types import IntArray
 
@@ -65,6 +66,8 @@ def _groups(outcomes: Sequence[Outcome], style: Style, title: str) -> Exhibit:
     notes, kinds = list(notes), {measure.kind for block in blocks for measure in block.measures}
     if any(outcome.design.covariates for outcome in outcomes):
         notes.append(words.unadjusted_note(kinds))
+    if any(outcome.presenter.pooling for outcome in outcomes):
+        notes.append(OF_IMPUTATIONS)
     if "Subjects" in kinds:
         notes.append("n counts the measurements, which the values describe.")
     if LETTERS in kinds:

@@ -32,7 +32,6 @@ from rankcov._tolerances import CANCELLATION
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
-as_cell = formats.as_cell  # TEMP
 PROBABILITY = "Probability higher"
 SHIFT = "Shift"
 WIN_RATIO = "Win ratio"

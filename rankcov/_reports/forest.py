@@ -10,9 +10,10 @@ from rankcov._display import plot_text as text
 from rankcov._display import plot_theme as theme
 from rankcov._display import plots
 from rankcov._display.plot_scales import ratio_axis
+from rankcov._formats import as_cell
 from rankcov._messages import EstimateCaution, first_few, warn
 from rankcov._reports import comparison_words as words
-from rankcov._reports.comparisons import NULL_VALUES, Outcome, as_cell
+from rankcov._reports.comparisons import NULL_VALUES, Outcome
 from rankcov._reports.forest_words import explain, name_effect, name_sides, only_pair
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
@@ -87,7 +88,8 @@ def _with_shifts(outcomes: Sequence[Outcome]) -> Sequence[Outcome]:
 def shared_effect(outcomes: Sequence[Outcome]) -> str | None:
     for effect in ("win_ratio", "prob", "meandiff"):
         has_it = all(effect in outcome.compared.effects for outcome in outcomes)
-        if has_it and len({outcome.heading(effect) for outcome in outcomes}) == 1:
+        # Differences can be in ranks or in relative effects.
+        if has_it and (effect != "meandiff" or len({o.heading(effect) for o in outcomes}) == 1):
             return effect
     return None
 

@@ -7,9 +7,10 @@ import numpy as np
 
 from rankcov import _formats as formats
 from rankcov._display import plots
+from rankcov._formats import as_cell
 from rankcov._messages import join
 from rankcov._reports import comparison_words as words
-from rankcov._reports.comparisons import Outcome, as_cell
+from rankcov._reports.comparisons import Outcome
 from rankcov._reports.data_plot import plot_data
 from rankcov._reports.marks import Marks
 

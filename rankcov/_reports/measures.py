@@ -20,6 +20,7 @@ MEDIAN = "Median [Q1, Q3]"
 MEDIAN_GRADE = "Median grade"
 EVENTS = f"Events, {COUNT}"
 NOT_REACHED = "not reached"
+OF_IMPUTATIONS = "The groups' values are of all imputations together, and any counts are means."
 
 # A table would be lost among more categories.
 MOST_CATEGORIES = 20

@@ -16,7 +16,7 @@ from rankcov._reports import comparisons
 from rankcov._reports.comparison_table import pairs_table
 from rankcov._reports.group_table import Block, group_table, groups_across, named, split
 from rankcov._reports.labels import with_capitals
-from rankcov._reports.measures import Measure
+from rankcov._reports.measures import OF_IMPUTATIONS, Measure
 from rankcov._reports.phrases import as_note, covariate_names, within_strata
 from rankcov._reports.presenter import Presenter
 from rankcov._reports.style import Style
@@ -106,6 +106,8 @@ def _measure(name: str, presenter: Presenter[Any], style: Style, *, names_factor
         which = "overall p-value" if compared else "p-value"
         together = ", and is for all the groups together" if len(fit.group.levels) > 2 else ""
         notes.append(f"The {which} is from {method}{together}.")
+    if presenter.pooling:
+        notes.append(OF_IMPUTATIONS)
     if fit.others:
         notes.append(f"In the whole design, {'; '.join(presenter.findings())}.")
     groups = comparisons.name_groups(fit.design, fit.group_slices)

@@ -19,6 +19,7 @@ from rankcov._reports.comparisons import (
     permutation_name,
 )
 from rankcov._reports.group_words import description, loss_sentences
+from rankcov._reports.measures import OF_IMPUTATIONS
 from rankcov._reports.phrases import adjusted_for, factor_names, with_interval, within_strata
 from rankcov._reports.presenter import Presenter
 from rankcov._reports.style import Style
@@ -50,6 +51,7 @@ def results(
     if presenter.has_one_response:
         slices = outcome.slices if outcome else presenter.fit.group_slices
         described = description(presenter, name_groups(design, slices), style, brief=not is_alone)
+        described += [OF_IMPUTATIONS] * bool(described and presenter.pooling)
     tested = [
         state_test(presenter, outcome, permutation),
         *(presenter.remarks() if is_alone else []),
@@ -89,7 +91,8 @@ def _tally_of_outcomes(outcomes: Sequence[Outcome]) -> str:
     """Which differed; and which way, if each is the same one comparison."""
     found = [outcome for outcome in outcomes if outcome.compared.rejects.any()]
     sentences = [
-        f"The groups differed significantly on {len(found) or 'none'} of the {len(outcomes):,} outcomes."
+        f"The groups differed significantly on {len(found) or 'none'} of the {len(outcomes):,} "
+        "outcomes."
     ]
     is_one_pair = len({row for outcome in outcomes for row in outcome.rows}) == 1
     by_verdict: dict[str, list[str]] = {}

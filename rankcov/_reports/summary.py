@@ -14,6 +14,7 @@ from rankcov._estimates.resampling import Resampled
 from rankcov._messages import Caution, collect_warnings, count
 from rankcov._reports import comparisons
 from rankcov._reports.comparison_table import pairs_table
+from rankcov._reports.comparison_words import name_test
 from rankcov._reports.labels import with_capitals
 from rankcov._reports.phrases import as_note
 from rankcov._reports.presenter import Page, Presenter
@@ -61,9 +62,9 @@ def summarise(
 
 
 def _hint(n_tables: int, *, can_compare: bool) -> str:
-    more = count(n_tables, "more table") if n_tables else "more notes"
-    pairs = "compare() has the pairs of groups, and " if can_compare else ""
-    return f"{pairs}summary(full=True) {'' if can_compare else 'has '}{more}."
+    folded = count(n_tables, "table") if n_tables else "some notes"
+    pairs = ", and compare() for pairs of groups" if can_compare else ""
+    return f"Folded: {folded}. Use summary(full=True){pairs}."
 
 
 def _effects(presenter: Presenter[Any], style: Style, permutation: Resampled | None) -> Page:
@@ -99,7 +100,10 @@ def _add_effects(page: Page, outcome: comparisons.Outcome, style: Style) -> None
     if len(outcome.headline) < len(outcome.rows):
         page.advice.append("Only pairs with the first group are shown. compare() has them all.")
     if outcome.replaces_test:
-        page.advice.append("Report the p-value beside the effect. That of F is a rougher one.")
+        page.advice.append(
+            f"Report the p-value beside the effect, which is from {name_test(outcome)}. That of F "
+            "is a rougher one."
+        )
 
 
 def _pairs(fit: Fit) -> list[Table]:

@@ -36,7 +36,7 @@ def test_table_1():
     assert (exact.exact, exact.n_resamples) == (True, 756_756)
     assert exact.pvalue == close(13_104 / 756_756, rel=1e-12)
     assert res.report() == (
-        "A rank analysis of covariance of y by group, adjusted for x1 and x2, gave "
+        "Quade's rank analysis of covariance of y by group, adjusted for x1 and x2, gave "
         "F(2, 12) = 4.73, p = .031 (N = 15)."
     )
 

@@ -107,6 +107,10 @@ def test_intervals_exclude_the_null_exactly_when_the_row_rejects(name, seed, gro
             assert excludes(table, "win_ratio", 1) == rejects.tolist()
 
 
+def first_effect(header):
+    return next(k for k, name in enumerate(header) if name.startswith(("Win", "Prob", "Diff")))
+
+
 def printed_excludes(cell, null):
     lower, upper = re.search(r"\[(.*), (.*)\]", cell.replace("∞", "inf")).groups()
     return lower[0] == ">" or upper[0] == "<" or not float(lower) <= null <= float(upper)
@@ -125,14 +129,14 @@ def test_paragraph_table_and_figure_give_the_frames_verdicts(name, seed, groups,
     effect = next(name for name in ("meandiff", "win_ratio", "prob") if name in table)
     null = {"meandiff": 0, "win_ratio": 1, "prob": 0.5}[effect]
 
-    verdicts = re.findall(r"[Cc]ompared with .*? was (\w+)", pairs.report())
+    verdicts = re.findall(r"(?<!and )[Cc]ompared with .*? was (\w+)", pairs.report())
     assert [verdict != "not" for verdict in verdicts] == rejects
     for verdict, estimate in zip(verdicts, table[effect], strict=True):
         assert verdict not in ("higher", "longer", "better") or estimate > null
         assert verdict not in ("lower", "shorter", "worse") or estimate < null
 
     header, *rows = pairs.table().tables[1].data
-    assert [printed_excludes(row[header.index("Comparison") + 1], null) for row in rows] == rejects
+    assert [printed_excludes(row[first_effect(header)], null) for row in rows] == rejects
     assert [float(row[-1].lstrip("<>")) < alpha for row in rows] == rejects
 
     ax = pairs.plot("effects")
@@ -173,10 +177,9 @@ def test_a_fits_own_outputs_are_those_of_compare(name, groups):
         assert res.report(part) == pairs.report(part)
     header, *rows = pairs.table().tables[1].data
     assert [header, *rows] in [table.data for table in res.summary().tables]
-    cells = {cell for row in rankcov.table(res).tables[0].data for cell in row}
-    start = header.index("Comparison")
-    for row in (row for row in rows if row[start].endswith("vs a")):
-        assert {row[start + 1], row[-1]} <= cells
+    cells = {cell for table in rankcov.table(res).tables for row in table.data for cell in row}
+    for row in rows:
+        assert {row[first_effect(header)], row[-1]} <= cells
 
 
 def test_other_scores_move_no_limit():

@@ -56,14 +56,13 @@ def test_the_table_of_outcomes():
     data = trial(80, "ab")
     fits = {"First": fit(data), "Second": fit(data.assign(y=data.y + data.site))}
     header, *rows = rankcov.table(fits).tables[0].data
-    assert header[:4] == ["Outcome", "n", "a", "b"]
+    assert header[:4] == ["Outcome", "a (n = 40)", "b (n = 40)", "Probability higher [95% CI]"]
     for row, (name, res) in zip(rows, fits.items(), strict=True):
         effect = res.effect_sizes().iloc[0]
         assert row[0] == name
-        shows(row[1], *res.describe().n)
-        shows(row[2] + row[3], *quartiles(res, "a"), *quartiles(res, "b"))
-        shows(row[4] + row[5], *triple(effect, "prob"), *triple(effect, "hl_shift"))
-        shows_p(row[6], res.pvalue)
+        shows(row[1] + row[2], *quartiles(res, "a"), *quartiles(res, "b"))
+        shows(row[3] + row[4], *triple(effect, "prob"), *triple(effect, "hl_shift"))
+        shows_p(row[5], res.pvalue)
 
 
 @pytest.mark.parametrize("name", ["ancova", "weighted"])
@@ -95,11 +94,13 @@ def test_a_row_for_each_visit(model, formula):
     res = model.from_formula(formula, visits(60), subject="id").fit()
     effects = res.compare().to_frame()
     described = res.describe().reorder_levels(["arm", "visit"])[["median", "q1", "q3"]]
-    for visit, row in enumerate(rankcov.table(res).tables[0].data[1:]):
-        assert row[0] == f"visit {visit}"
-        shows(row[2] + row[3], *described.loc["drug", visit], *described.loc["placebo", visit])
-        shows(row[4], *triple(effects.iloc[visit], "prob"))
-        shows_p(row[6], effects.pvalue[visit])
+    rows = [row for row in rankcov.table(res).tables[0].data[1:] if row[0]]
+    assert [row[0] for row in rows] == ["visit 0", "visit 1", "visit 2"]
+    for visit, (*_, n1, drug, n2, placebo, prob, _, pvalue) in enumerate(rows):
+        shows(f"{n1} {n2}", effects.n1[visit], effects.n2[visit])
+        shows(drug + placebo, *described.loc["drug", visit], *described.loc["placebo", visit])
+        shows(prob, *triple(effects.iloc[visit], "prob"))
+        shows_p(pvalue, effects.pvalue[visit])
 
 
 @pytest.mark.parametrize(("sign", "word"), [(1, "higher"), (-1, "lower")])
@@ -202,14 +203,14 @@ def test_a_large_summary_says_what_it_left_out():
     summary = fit(trial(60_000, "ab")).summary()
     assert "shifts are left out" in str(summary)
     assert summary.tables[5].data[0] == ["Comparison", "Probability higher", "p"]
-    assert "effects are left out" in str(fit(trial(600, range(30))).summary())
+    assert "effects are left out" in str(fit(trial(600, range(30))).summary(full=True))
 
 
 def test_advice_stays_on_screen_and_warnings_go_everywhere():
     data = trial(8, "ab")
     res = fit(data.assign(x2=data.x1))
     summary = res.summary()
-    assert "make the p-value a rough one" in summary._repr_html_()
+    assert "-value a rough one" in summary._repr_html_()
     for text in (summary.as_html(), summary.as_latex(), summary.as_markdown(), summary.as_csv()):
         assert "rough one" not in text
         assert "add nothing" in text
@@ -230,7 +231,7 @@ def test_advice_stays_on_screen_and_warnings_go_everywhere():
         (lambda _: fit(trial(), groups="site"), TypeError, "strata= for centres"),
         (lambda _: RankFactorial.from_formula("y ~ g", trial(), groups=1), TypeError, "subject="),
         (lambda res: res.summary(labels=["a"]), DataError, "labels must be a dict"),
-        (lambda res: res.report("result"), DataError, "'results' or 'methods'"),
+        (lambda res: res.report("result"), DataError, "'methods' or 'assumptions'"),
         (lambda res: rankcov.table([res, fit(trial())]), DataError, "the same groups"),
         (lambda _: rankcov.table(RankANCOVA.from_formula("y ~ g", trial())), DataError, "fit"),
         (lambda res: res.summary().as_latex(label="a}b"), DataError, "LaTeX would run"),
@@ -246,7 +247,7 @@ def test_dates_and_halves_print_as_by_hand():
     data = pd.DataFrame({"g": list("ab") * 20, "y": pd.to_datetime(days, unit="D")})
     row = rankcov.table(fit(data, "y ~ g")).tables[0].data[1]
     quantiles = data.y[::2].quantile([0.5, 0.25, 0.75]).dt.round("s").astype(str)
-    assert row[2] == "{} [{}, {}]".format(*quantiles).replace(" 00:00:00", "")
+    assert row[1] == "{} [{}, {}]".format(*quantiles).replace(" 00:00:00", "")
     frame = pd.DataFrame({"x": [12.25, 25.95, 5.95, -0.15]}, index=list("abcd"))
     printed = [row[1] for row in rankcov.table(frame, digits=1).tables[0].data[1:]]
     assert printed == ["12.3", "26.0", "6.0", "-0.2"]
@@ -312,7 +313,7 @@ def test_users_words_are_not_taken_for_ours(df):
     assert "Pain (Mood, 1950)" in methods
     assert "McGraw-Hill" not in methods
     joint = rankcov.joint_test(["y", "x1"], "g", data)
-    assert table(joint).tables[0].data[1][0] == "y (share of Often/always)"
+    assert table(joint).tables[0].data[1][0] == "y, Often/always, n (%)"
 
 
 def test_a_joint_test_among_other_results_is_refused_with_the_remedy(df):

@@ -48,8 +48,8 @@ def test_what_the_summary_says(df):
         f"{res.covariate_table.fvalue.x1:.2f}",
         "balance",
     ):
-        assert text in str(summary)
-    assert repr(summary) == summary.as_text()
+        assert text in summary.as_text()
+    assert repr(summary) == str(summary)
     assert res._repr_html_() == summary._repr_html_()
     summary.add_extra_txt(["Data locked in <May>."])
     assert "locked in &lt;May&gt;" in summary.as_html()
@@ -80,7 +80,7 @@ def test_html_and_markdown_keep_text_literal(awkward):
         summary = awkward[name].summary()
         for markup in (summary.as_html(), reader.render(summary.as_markdown())):
             assert {*AWKWARD, "a_b & <i>$"} <= cells(markup)
-            assert not re.search("<[bi]>|<em>", markup)
+            assert not re.search(r"<b>|<(i|em)>(?![FtzHpnN]</)", markup)
     assert "<b>" not in awkward["ancova"].summary().tables[2].as_html()
 
 

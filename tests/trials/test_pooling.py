@@ -110,7 +110,10 @@ def test_a_quartile_that_one_imputation_does_not_reach():
     pooled = pool([fit(frame, "Surv(days, died) ~ g") for frame in frames])
     table = pooled.describe()[["median", "q1", "q3", "events"]]
     assert table.to_numpy() == close(np.array([[10.5, 5.5, 15.5, 20], [np.nan, 5.5, np.nan, 10]]))
-    assert "20.0 (100.0%) for a (n = 20) and 10.0 (50.0%) for b" in pooled.report("results")
+    text = pooled.report("results")
+    assert "20 (100%) of 20 for a and 10 (50%) of 20 for b" in text
+    assert "counts are means" in text
+    assert "median time" not in text
 
 
 MODELS = {
@@ -211,7 +214,10 @@ def test_categories_that_some_imputations_lack():
         for ends in (["low"] * 4, ["high"] * 4)
     ]
     pooled = pool([fit(frame, "y ~ g") for frame in frames])
-    assert "mid [Low, mid] for b" in pooled.report("results", labels={"low": "Low"})
+    _, *rows = pooled.compare(labels={"low": "Low"}).table().tables[0].data
+    expected = {"none": "2 (20%)", "Low": "2 (20%)", "mid": "4 (40%)", "high": "2 (20%)"}
+    assert [(row[0], row[2]) for row in rows] == list(expected.items())
+    assert pooled.summary().tables[2].data[2][-1] == "mid"
 
 
 def everything_said(pooled):

@@ -222,6 +222,6 @@ def test_a_binary_response_is_shown_as_shares(df):
     groups, effects = (table.data for table in res.summary().tables[2:4])
     first = df.dx == "a"
     shares = [df.y[first].mean(), np.average(df.y[first], weights=res.weights[first])]
-    assert groups[1][-2:] == [f"{share:.1%}" for share in shares]
+    assert groups[1][-2:] == [f"{df.y[first].sum()} ({shares[0]:.0%})", f"{shares[1]:.0%}"]
     assert "Shift" not in effects[0]
-    assert any("not adjusted" in text.get_text() for text in res.plot().texts)
+    assert any("not adjusted" in " ".join(text.get_text().split()) for text in res.plot().texts)
