@@ -34,8 +34,8 @@ if TYPE_CHECKING:
 # Covariates times their columns times rows, up to which the summary's tests of them are quick.
 _MAX_WORK_FOR_COVARIATES = 5_000_000
 _NAMED_TESTS = {
-    "gehan": ("Gehan's generalised Wilcoxon test", "gehan"),
-    "hierarchy": ("the Finkelstein-Schoenfeld test", "finkelstein"),
+    "gehan": "Gehan's generalised Wilcoxon test",
+    "hierarchy": "the Finkelstein-Schoenfeld test",
 }
 _SCORE_NAMES = {"wilcoxon": "Wilcoxon", "vanderwaerden": "van der Waerden", "savage": "Savage"}
 _SCORE_NAMES |= {"gehan": "Gehan", "logrank": "log-rank", "peto": "Peto", "hierarchy": "net-win"}
@@ -88,9 +88,9 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
         return "Quade's" if self.fit.uses_ranks or self.design.parts else "Puri and Sen's"
 
     def _plain_test(self, n_groups: int) -> tuple[str, str]:
-        """With no covariates: its name, and any source."""
+        """With no covariates: its name, and any source but that of its scores."""
         if not self.fit.uses_ranks:
-            return _NAMED_TESTS.get(self.fit.rule_names[0], ("a linear rank test", ""))
+            return _NAMED_TESTS.get(self.fit.rule_names[0], "a linear rank test"), ""
         return plain_test(n_groups, has_strata=bool(self.design.blocks))
 
     def _name(self, n_groups: int, *details: str) -> str:

@@ -15,7 +15,7 @@ _DEGREES = r"(?:\([\d.,∞\s]+\))?"
 _VALUE = rf"\s[=<>≤≥]\s[-{MINUS}]?(?:\.?\d|∞)"
 _STATISTIC = (
     rf"{_WORD_START}(?:[FtzHpnN](?={_DEGREES}{_VALUE})|p(?=-values?\b| not available)"
-    r"|n(?=\s\(%\)|/N\b))|(?<=\bn/)N\b"
+    r"|[Ft](?= (?:statistic|form|distribution|test)s?\b)|n(?=\s\(%\)|/N\b))|(?<=\bn/)N\b"
 )
 # A heading needs no value. But "Arm H" and "F (n = 26)" name groups.
 _HEADING = (

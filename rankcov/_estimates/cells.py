@@ -113,6 +113,14 @@ class CellFit(Fit):
     def term_names(self) -> list[str]:
         return self.crossing.term_names(self.design)
 
+    def has_interaction(self, alpha: float) -> bool:
+        """Whether any is significant. A nested term is none."""
+        tests = enumerate(zip(self.crossing.terms, self.f_tests, strict=True))
+        return any(
+            len(term) - len(self.crossing.outer_of(k)) > 1 and test.pvalue < alpha
+            for k, (term, test) in tests
+        )
+
     @property
     def term_titles(self) -> list[str]:
         """The terms as they are printed: as `term_names`, but "b within a" if nested."""
@@ -173,10 +181,6 @@ class CellFit(Fit):
                 "Use pairwise() or relative_effects()."
             )
         return Slices(self.design.factors, between, list(dict.fromkeys([*named.by, *within])))
-
-    def mean_group_effects(self) -> FloatArray:
-        """The effect of each of the group's levels, averaged over the others."""
-        return Slices(self.design.factors, [self.group_position]).margin @ self.effects
 
     def tests_frame(self, rows: FloatArray, index: Any) -> pd.DataFrame:
         table = pd.DataFrame(rows, index=index, columns=list(self.test_columns), copy=True)

@@ -1,5 +1,6 @@
 """The tables of `Comparisons`: the groups, their pairs, and any main effects or wins."""
 
+import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -15,6 +16,8 @@ from rankcov._reports.labels import with_capitals
 from rankcov._reports.measures import OF_IMPUTATIONS
 from rankcov._reports.style import Style
 from rankcov._types import IntArray
+
+_JUST_BEYOND = re.compile(r"\[>|, <")
 
 
 def comparison_tables(
@@ -131,6 +134,8 @@ def pairs_table(
     ]
     title = f"{title} [{words.name_limits(outcomes)}]"
     table = stack(title, blocks, places=_places(outcomes), groups="Comparison")
+    if any(_JUST_BEYOND.search(cell) for row in table.rows for cell in row[table.labels :]):
+        notes.append("A limit with > or < lies just beyond the value of no difference.")
     return table, [note for note in notes if note]
 
 

@@ -22,6 +22,7 @@ EVENTS = f"Events, {COUNT}"
 NOT_REACHED = "not reached"
 OF_IMPUTATIONS = "The groups' values are of all imputations together, and any counts are means."
 
+_UNITS = ("minutes", "hours", "days", "weeks", "months", "years")
 # A table would be lost among more categories.
 MOST_CATEGORIES = 20
 
@@ -123,7 +124,7 @@ def events(parts: Sequence[Part], cells: Partition) -> Measure:
 
 def median_time_texts(part: Part, cells: Partition, style: Style) -> tuple[list[list[str]], str]:
     """Each cell's median and limits, or only one text if all are not reached; and any unit."""
-    part, unit = censored.in_numbers(part)
+    part, unit = _with_unit(part)
     rows = _times(censored.median_times(part, cells, style.alpha), style.digits)
     return [row[:1] if set(row) == {NOT_REACHED} else row for row in rows], unit
 
@@ -135,9 +136,16 @@ def median_time(part: Part, cells: Partition, style: Style) -> Measure:
 
 
 def follow_up(part: Part, cells: Partition, digits: int | None) -> Measure:
-    part, unit = censored.in_numbers(part)
+    part, unit = _with_unit(part)
     (texts,) = _times(censored.median_follow_up(part, cells)[None], digits)
     return Measure(f"Median follow-up{in_unit(unit)}", texts)
+
+
+def _with_unit(part: Part) -> tuple[Part, str]:
+    """In numbers. The unit is that of durations, or a name of the time that is nothing else."""
+    part, unit = censored.in_numbers(part)
+    name = part.columns[0].lower()
+    return part, unit or (name if name in _UNITS else "")
 
 
 def in_unit(unit: str) -> str:

@@ -98,10 +98,13 @@ def _comparison_sentences(outcome: Outcome, cite: Citations) -> list[str]:
     if len(outcome.pairs.levels) == 2:
         _, second, first = outcome.rows[0]
     same = words.SAME_STRATUM if presenter.fit.strata else ""
+    event = f"a value from {second} exceeds one from {first}{same}, with ties"
+    if outcome.design.parts:
+        subject, higher, *_ = presenter.wording
+        event = f"{subject} is {higher} for {second} than for {first}{same}, with undecided pairs"
     sentences.append(
-        f"We estimated the probability that a value from {second} exceeds one from {first}{same}, "
-        f"with ties as halves{presenter.probability_method(cite)}, and gave it a Wilson-type "
-        f"interval {cite('schuurhuis')}."
+        f"We estimated the probability that {event} as halves{presenter.probability_method(cite)}, "
+        f"and gave it a Wilson-type interval {cite('schuurhuis')}."
     )
     if compared.win_ratio is not None:
         sentences.append(

@@ -172,9 +172,12 @@ def state_test(
 
 def _main_sentences(mains: Sequence[Outcome]) -> list[str]:
     """The p-value of a factor with two levels is its term's, which has been given."""
-    if sum(len(main.rows) for main in mains) > _MAX_SENTENCES:
-        return ["The table of main effects compares the levels of each factor."]
-    return [*(sentence for main in mains for sentence in _pair_sentences(main)), _RELATIVE_EFFECT]
+    sentences = ["The table of main effects compares the levels of each factor."]
+    if sum(len(main.rows) for main in mains) <= _MAX_SENTENCES:
+        sentences = [*(one for main in mains for one in _pair_sentences(main)), _RELATIVE_EFFECT]
+    if mains[0].presenter.fit.has_interaction(mains[0].compared.alpha):
+        sentences.append("As the factors interact, such an average does not hold at every level.")
+    return sentences
 
 
 def _compare(outcome: Outcome, style: Style) -> list[str]:

@@ -11,22 +11,10 @@ from statsmodels.iolib.table import SimpleTable
 
 import rankcov
 from rankcov._display import latex_text
+from tests.display.printed import in_word, word_cells
 from tests.samples import AWKWARD, fit, ignore_warnings, trial
 
 pytestmark = ignore_warnings
-
-
-def in_word(summary):
-    file = io.BytesIO()
-    summary.to_docx(file)
-    return docx.Document(file)
-
-
-def word_cells(document):
-    return [
-        [[cell.text.replace("\n", " ") for cell in row.cells] for row in table.rows]
-        for table in document.tables
-    ]
 
 
 def test_word_has_real_tables_with_every_cell():

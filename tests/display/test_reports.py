@@ -10,34 +10,11 @@ from scipy import stats
 import rankcov
 from rankcov import RankANCOVA, RankFactorial, WeightedANCOVA, datasets, screen, table
 from rankcov.exceptions import DataError, RankcovWarning
+from tests.display.printed import shows, shows_p, triple
 from tests.samples import close, every_model, fit, ignore_warnings, trial, visits
 
 pytestmark = ignore_warnings
 MODELS = every_model()
-
-
-def numbers(text):
-    return re.findall(r"-?(?:\d+\.?\d*|\.\d+)", text)
-
-
-def shows(text, *values):
-    """Each number of the text is its value, to within half of its last printed place."""
-    printed = numbers(text)
-    assert len(printed) == len(values), text
-    for number, value in zip(printed, values, strict=True):
-        places = len(number.partition(".")[2])
-        assert float(number) == pytest.approx(value, abs=0.5001 * 10**-places), text
-
-
-def shows_p(text, pvalue):
-    if pvalue < 0.001:
-        assert text.replace(" ", "").endswith("<.001")
-    else:
-        shows(text, pvalue)
-
-
-def triple(row, name):
-    return row[name], row[f"{name}_lower"], row[f"{name}_upper"]
 
 
 def quartiles(res, cell):
