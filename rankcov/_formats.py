@@ -7,6 +7,8 @@ from datetime import datetime, timedelta
 from decimal import Decimal
 from typing import Any
 
+import numpy as np
+
 from rankcov._messages import as_typed
 
 # From this size on, a number is written with an exponent.
@@ -190,7 +192,9 @@ def label(value: object) -> str:
 
 
 def grade(value: object) -> str:
-    """A value of a scale, where 3.0 is grade 3."""
+    """A value of a scale, where 3.0 is grade 3 and True is a yes."""
+    if isinstance(value, bool | np.bool_):
+        return "Yes" if value else "No"
     return label(int(value) if isinstance(value, float) and value.is_integer() else value)
 
 

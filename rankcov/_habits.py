@@ -34,6 +34,8 @@ _ATTRIBUTES: dict[str, _Hints] = {
     **dict.fromkeys(
         ["bse", "conf_int", "params", "cov_params"],
         (
+            "`compare`().to_frame() has each effect with its limits. For standard errors, use "
+            "`contrasts`() and `effect_sizes`(se=True).",
             f"{_ESTIMATES} `contrasts`() and `effect_sizes`(se=True).",
             f"{_ESTIMATES} `contrasts`() and `relative_effects`().",
             f"{_ESTIMATES} `contrasts`().",
@@ -122,6 +124,9 @@ _REMARKS: dict[str, _Hints] = {
         _WHEN_COMPARING,
     ),
     "baseline": ("Give that to `compare`().", _WHEN_COMPARING),
+    **dict.fromkeys(
+        ["columns", "variables", "include"], "Tables describe the model's own columns alone."
+    ),
     "slim": "The summary is short unless you pass full=True.",
     "alternative": "These tests are two-sided. RankANCOVA's permutation_test() takes that.",
     "small_sample": "That is for RankFactorial's fit(). RankANCOVA has permutation_test().",

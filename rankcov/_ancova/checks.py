@@ -13,9 +13,10 @@ from rankcov._reports.phrases import finding
 _HARMLESS_BIAS = 1.1
 
 
-def check_sentences(fit: AncovaFit) -> list[str]:
-    sentences = [_slopes(fit), _spreads(fit), _censoring(fit)]
-    if size_advice(fit):
+def check_sentences(fit: AncovaFit, *, gives_f: bool, pools: bool) -> list[str]:
+    """For a report that `gives_f`, or not; and that `pools` the groups' spreads, or not."""
+    sentences = [_slopes(fit), _spreads(fit, pools=pools), _censoring(fit)]
+    if gives_f and size_advice(fit):
         sentences.append("So few observations decide the result that the p-value of F is rough.")
     return [sentence for sentence in sentences if sentence]
 
@@ -28,8 +29,8 @@ def _slopes(fit: AncovaFit) -> str:
         return "The test does not need equal slopes, and the data did not allow a check of them."
     if test.pvalue < ADVICE_LEVEL:
         return (
-            f"The slopes differed between the groups, {finding(test)}. The test stays valid, but "
-            "its effects are averages over the covariates."
+            f"The slopes differed between the groups, {finding(test)}. The test does not need "
+            "equal slopes, but its effects are then averages over the covariates."
         )
     return (
         f"The slopes did not differ significantly between the groups, {finding(test)}, so there "
@@ -37,13 +38,19 @@ def _slopes(fit: AncovaFit) -> str:
     )
 
 
-def _spreads(fit: AncovaFit) -> str:
+def _spreads(fit: AncovaFit, *, pools: bool) -> str:
     if (found := equal_spreads(fit)) is None:
         return ""
     test, bias = found
     scores = "ranks" if fit.uses_ranks else "scores"
     scores = f"residual {scores}" if fit.design.covariates else scores
     start = f"By Brown and Forsythe's test, the spread of the {scores}"
+    if not pools:
+        verb = "differed" if test.pvalue < ADVICE_LEVEL else "did not differ significantly"
+        return (
+            f"{start} {verb} between the groups, {finding(test)}. The comparisons of pairs allow "
+            "for unequal spreads."
+        )
     if test.pvalue >= ADVICE_LEVEL:
         return (
             f"{start} did not differ significantly between the groups, {finding(test)}, which "
@@ -62,12 +69,11 @@ def _spreads(fit: AncovaFit) -> str:
 
 def _censoring(fit: AncovaFit) -> str:
     test = censoring_test(fit.design, fit.layout)
+    start = "The test assumes that the groups are censored alike."
     if test is None or not test.df:
-        return ""
+        is_censored = any(p.events is not None and not p.events.all() for p in fit.design.parts)
+        return f"{start} That was not checked." if is_censored else ""
     follows = "there was no sign of unequal censoring"
     if test.pvalue < ADVICE_LEVEL:
         follows = "the censoring may be unequal, and the p-value can be off"
-    return (
-        "The test assumes that the groups are censored alike. A log-rank test of the censoring "
-        f"times gave {finding(test)}, so {follows}."
-    )
+    return f"{start} A log-rank test of the censoring times gave {finding(test)}, so {follows}."

@@ -7,9 +7,11 @@ import numpy as np
 from rankcov import _formats as formats
 from rankcov._ancova import composite_plots, wins
 from rankcov._ancova.fit import AncovaFit
+from rankcov._ancova.survival import censoring_test
 from rankcov._ancova.tables import AncovaPresenter, scores_name
 from rankcov._display.document import Exhibit
 from rankcov._display.table import Table
+from rankcov._estimates.cautions import ADVICE_LEVEL, IMBALANCE_LEVEL
 from rankcov._estimates.pairs import Pairs, count_pairs
 from rankcov._estimates.resampling import Resampled
 from rankcov._messages import join
@@ -76,6 +78,12 @@ class _CompositePresenter(AncovaPresenter):
             page.advice.append(page.fold("Wins and losses are left out. Use win_statistics()."))
         if any(part.events is not None for part in self.design.parts):
             page.notes.append("The test assumes that all groups are censored alike.")
+        censoring = censoring_test(self.design, self.fit.layout)
+        if censoring and IMBALANCE_LEVEL <= censoring.pvalue < ADVICE_LEVEL:
+            remedy = "logrank_test()" if self.design.censored else "win_statistics()"
+            page.advice.append(
+                f"A test of censoring has p < {ADVICE_LEVEL}. Confirm with {remedy}."
+            )
         page.notes.append(page.fold("Pairs that censoring or gaps leave undecided count as ties."))
         return page
 
@@ -132,7 +140,10 @@ class _CompositePresenter(AncovaPresenter):
             "is undecided."
         )
         if self.design.covariates or self.design.blocks:
-            note += " Unlike the win ratio, these counts are not adjusted or weighted."
+            note += (
+                " These are plain counts, whereas the win ratio and the share undecided that go "
+                "with it are adjusted."
+            )
         won, lost = (blocks[0][heading][-1] for heading in ("Wins", "Losses"))
         sentence = (
             f"Of the {contest.n_pairs:,} pairs of subjects{same}, {second} won {won} and "

@@ -10,13 +10,15 @@ from rankcov._ancova.checks import check_sentences
 from rankcov._ancova.fit import AncovaFit
 from rankcov._design.design import column_spans
 from rankcov._display.table import Table
-from rankcov._estimates.cautions import ADVICE_LEVEL, is_imbalanced
+from rankcov._estimates.cautions import ADVICE_LEVEL, BAND_THEM, is_imbalanced
 from rankcov._estimates.resampling import Resampled
 from rankcov._estimates.scoring import other_scores
 from rankcov._messages import count, join
 from rankcov._reports.one_way import ScorePresenter, describe_scores
 from rankcov._reports.phrases import (
     COVARIATES_ALIKE,
+    F_FORM,
+    adjusted_for,
     chi_square_cells,
     compared,
     covariate_names,
@@ -59,9 +61,10 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
             ]
             page.tables.append(page.fold(_balance_table(fit)))
             if is_imbalanced(fit.balance, ADVICE_LEVEL):
+                remedy = BAND_THEM if fit.design.parts else "use WeightedANCOVA"
                 page.advice.append(
                     f"A test of balance has p < {ADVICE_LEVEL}. That is harmless if the groups "
-                    "were randomised; if not, use WeightedANCOVA."
+                    f"were randomised; if not, {remedy}."
                 )
             work = len(fit.design.covariates) * fit.slopes.shape[1] * fit.design.nobs
             if work <= _MAX_WORK_FOR_COVARIATES and covariate_tests.can_test(fit):
@@ -93,21 +96,23 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
             return _NAMED_TESTS.get(self.fit.rule_names[0], "a linear rank test"), ""
         return plain_test(n_groups, has_strata=bool(self.design.blocks))
 
-    def _name(self, n_groups: int, *details: str) -> str:
-        fit = self.fit
+    def _name(self, n_groups: int) -> str:
+        fit, details = self.fit, []
         name = self._plain_test(n_groups)[0]
         if fit.design.covariates:
             name = f"{self._author} rank analysis of covariance"
         if not fit.uses_ranks and (fit.design.covariates or fit.rule_names[0] not in _NAMED_TESTS):
-            details = (_all_scores(fit), *details)
+            details.append(_all_scores(fit))
         if fit.slope_kind == "fixed":
-            details += ("fixed slopes",)
+            details.append("fixed slopes")
         return f"{name} ({', '.join(details)})" if details else name
 
     def analysis(self) -> str:
-        """A test that is known by its chi-square says when it is an F."""
-        is_usual = self.design.covariates or self.chi_square
-        return self._name(len(self.fit.group.levels), *([] if is_usual else ["F form"]))
+        return ("" if self.chi_square else self.pair_form) + self.model_name()
+
+    @property
+    def pair_form(self) -> str:
+        return "" if self.design.covariates else F_FORM
 
     def model_name(self) -> str:
         return self._name(len(self.fit.group.levels))
@@ -123,10 +128,11 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
         scores = "ranks" if self.fit.uses_ranks else "scores"
         scores = f"residual {scores}" if self.design.covariates else scores
         epsilon = formats.statistic(self.fit.epsilon_squared, 2)
-        return [f"Epsilon squared, which is the eta squared of the {scores}, was {epsilon}."]
+        return [f"Epsilon squared, here equal to the eta squared of the {scores}, was {epsilon}."]
 
     def assumptions(self) -> list[str]:
-        return [*super().assumptions(), *check_sentences(self.fit)]
+        checks = check_sentences(self.fit, gives_f=self.gives_test, pools=self.pools_spreads)
+        return [*super().assumptions(), *checks]
 
     def check_methods(self, cite: Citations) -> list[str]:
         if covariate_tests.equal_spreads(self.fit) is None:
@@ -138,6 +144,9 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
         scores = "ranks" if fit.uses_ranks else _all_scores(fit)
         within = within_strata(fit.strata)
         form = "chi-square" if self.chi_square else "F"
+        if not (self.gives_test or self.pools_spreads):  # No test of scores is reported.
+            start = f"{compared(design)} on ranks{within}{adjusted_for(design).removesuffix(',')}."
+            return [start, *[f"This assumes that {COVARIATES_ALIKE}."] * bool(design.covariates)]
         if not design.covariates:
             test, source = self._plain_test(len(fit.group.levels))
             test += f" {cite(source)}" if source else ""

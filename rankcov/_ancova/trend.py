@@ -31,7 +31,7 @@ from rankcov._messages import (
     some,
     warn,
 )
-from rankcov._options import check_choice, check_numbers
+from rankcov._options import USUAL_ALPHA, check_choice, check_numbers
 from rankcov._reports.labels import Labels, in_plain_words
 from rankcov._reports.phrases import adjusted_for, imbalance_clause, within_strata
 from rankcov._results.resampling import PermutationResult
@@ -131,7 +131,7 @@ class TrendResult(Record):
         >>> from rankcov import RankANCOVA, datasets
         >>> res = RankANCOVA.from_formula("y ~ C(group) + x1 + x2", datasets.load_quade()).fit()
         >>> print(res.trend_test().report())  # doctest: +ELLIPSIS
-        A rank test of trend in y over group (scored by ... gave z = 2.47, p = .013 (N = 15).
+        A rank test of trend in y over group (scored by ... gave z = 2.47, p = .013 (N = 15)...
         """
         design = in_plain_words(self._fit.design, labels)
         (group,) = design.factors
@@ -141,11 +141,15 @@ class TrendResult(Record):
             scores = "by its values"
         within = within_strata(design.blocks)
         sides = "" if self.alternative == "two-sided" else "one-sided "
+        direction = ""
+        if self.pvalue < USUAL_ALPHA:
+            way = "rose" if self.statistic > 0 else "fell"
+            direction = f" The outcome {way} with the scores."
         return Report(
             f"A rank test of trend in {design.response.name} over {group.name} (scored {scores})"
             f"{within}{adjusted_for(design)} gave z = {formats.statistic(self.statistic, 2)}, "
             f"{sides}{formats.apa_pvalue(self.pvalue)} (N = {design.nobs:,})"
-            f"{imbalance_clause(self._fit.balance)}."
+            f"{imbalance_clause(self._fit.balance)}.{direction}"
         )
 
     def __repr__(self) -> str:

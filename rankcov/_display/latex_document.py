@@ -142,7 +142,10 @@ def _tables(exhibit: Exhibit) -> list[tuple[bool, str]]:
 def _longtable(fitted: Fitted, caption: str, note: str) -> list[str]:
     """The note is a last row, as a page could otherwise break just above it."""
     head = latex_tables.head(fitted)
-    rows = [latex_tables.row(fitted, cells) for cells in fitted.table.rows]
+    table = fitted.table  # A star forbids a page break.
+    rows = [
+        latex_tables.row(fitted, row) + "*" * table.goes_on(k) for k, row in enumerate(table.rows)
+    ]
     last = rf"\widerow{{{note}}}\\" if note else ""
     return [
         rf"\begingroup{latex_tables.settings(fitted)}",

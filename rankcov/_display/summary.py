@@ -21,7 +21,7 @@ from rankcov._display.table import Table
 from rankcov._formats import visible
 
 # In a folded summary, a table with more rows than this shows only its ends.
-_BRIEF_ROWS = 16
+_BRIEF_ROWS = 12
 
 # How a format writes a table, and the notes.
 _Writer = tuple[Callable[[Table], str], Callable[[Sequence[str]], str]]

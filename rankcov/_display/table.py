@@ -11,6 +11,8 @@ GAP = 2
 _NARROWEST = 14
 # In a table that cannot fit the page, labels wrap at this width.
 _WIDEST = 24
+# So many rows under one label are kept on one page.
+_MOST_KEPT = 8
 # Of our own phrases, "(n = 26)" and "n (%)" count as one word, and in a heading "[95% CI]" too.
 _PHRASE = re.compile(r"\(n = [\d,]+\)|\bn \(%\)")
 _WORD = re.compile(rf"{_PHRASE.pattern}|\[[^\]]{{,10}}\]|\S+")
@@ -80,6 +82,12 @@ class Table:
         """Those in which some limits must go below their estimate, and so all do."""
         numbers = range(self.labels, len(widths))
         return {k for k in numbers if any(width(row[k]) > widths[k] for row in self.rows)}
+
+    def goes_on(self, row: int) -> bool:
+        """Whether the next row has this one's first label, and so belongs on its page."""
+        if not self.labels or not 0 <= row < len(self.rows) - 1 or self.rows[row + 1][0]:
+            return False
+        return any(cells[0] for cells in self.rows[max(row + 2 - _MOST_KEPT, 0) : row + 1])
 
     def shortened(self, max_rows: int) -> "Table":
         """The ends of a long table, with a line that says what is left out."""

@@ -26,7 +26,11 @@ def add_table(file: Any, fitted: Fitted, notes: Sequence[str]) -> None:
         is_header = number == 0 and bool(table.header)
         below = len(lines) - 1 - number
         near_end = number < _FEWEST_ROWS or below < _FEWEST_ROWS
-        keep = (is_short or near_end) if below else bool(notes)
+        keep = (
+            (is_short or near_end or table.goes_on(number - bool(table.header)))
+            if below
+            else bool(notes)
+        )
         flags = ["cantSplit", "tblHeader"] if is_header else ["cantSplit"]
         row._tr.get_or_add_trPr().extend(map(element, flags))
         sides = ["top"] * (number == 0) + ["bottom"] * (is_header or not below)

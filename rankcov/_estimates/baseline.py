@@ -7,14 +7,14 @@ import numpy as np
 
 from rankcov._design.design import Design, Variable, combine
 from rankcov._design.stacking import stacked
-from rankcov._estimates.descriptions import has_numbers
+from rankcov._estimates.descriptions import has_numbers, is_binary, is_graded
 from rankcov._estimates.fit import Fit
 from rankcov._messages import MAX_CHOICES, quote, some
 from rankcov._types import IntArray
 from rankcov.exceptions import DataError
 
+_NEGATED = ("-", "I(-")
 _NUMBERS = ("integer", "floating", "mixed-integer-float", "boolean")
-_ONLY_DESCRIBE = "Leave out baseline=; baseline_table() describes every covariate."
 
 
 class Baseline(NamedTuple):
@@ -63,7 +63,10 @@ def find_baseline(fit: Fit, name: object) -> int:
     """The position of the named covariate, if it can be the response's earlier value."""
     design = fit.design
     if design.parts:
-        raise DataError(f"A Surv or a Hierarchy has no earlier value. {_ONLY_DESCRIBE}")
+        raise DataError(
+            "A Surv or a Hierarchy has no earlier value. Leave out baseline=; baseline_table() "
+            "describes every covariate."
+        )
     names = [covariate.name for covariate in design.covariates]
     if name not in names:
         known = f"has {some(names, MAX_CHOICES)}" if names else "has none"
@@ -78,16 +81,23 @@ def find_baseline(fit: Fit, name: object) -> int:
             f"The baseline {covariate.name!r} must be the same in all of a subject's rows. Fill it "
             "down from the first visit, or leave out baseline=."
         )
+    if design.response.name.startswith(_NEGATED) != covariate.name.startswith(_NEGATED):
+        raise DataError(
+            f"Only one of {design.response.name!r} and its baseline {covariate.name!r} is negated, "
+            "so they would seem to differ. Negate neither, or write the other as in I(-before)."
+        )
     if not _share_a_scale(design.response, covariate):
         raise DataError(
             f"The baseline {covariate.name!r} has other values ({some(covariate.levels, 3)}) than "
             f"{design.response.name!r} ({some(design.response.levels, 3)}), so one axis cannot "
-            f"show both. Code them alike. Or, if it is another measure: {_ONLY_DESCRIBE}"
+            f"show both. Code them alike, or leave out baseline= if it is another measure."
         )
     return position
 
 
 def _share_a_scale(response: Variable, covariate: Variable) -> bool:
+    if is_binary(response) and not is_graded(covariate) and covariate.kind != "label":
+        return False
     if has_numbers(response):
         return covariate.levels.inferred_type in _NUMBERS
     if response.kind == "time":

@@ -25,6 +25,8 @@ IMBALANCE_LEVEL = 0.001
 # From here a check is worth a word of advice, though not a warning.
 ADVICE_LEVEL = 0.05
 _NAMES_SHOWN = 5
+# No other model takes a Surv or a Hierarchy.
+BAND_THEM = "cut those covariates into bands, as pd.qcut does, and pass the bands as strata="
 
 # Only heavy ties put neighbouring values this far apart, on ranks from 0 to 1.
 _COARSE_STEP = 0.2
@@ -37,7 +39,7 @@ def is_imbalanced(balance: Balance, level: float = IMBALANCE_LEVEL) -> bool:
     return any(test.pvalue < level for test in (*balance.location, *balance.spread, balance.joint))
 
 
-def imbalance(design: Design, balance: Balance, remedy: str = "WeightedANCOVA") -> list[Caution]:
+def imbalance(design: Design, balance: Balance, remedy: str = "") -> list[Caution]:
     """Each covariate that fails a test of location or spread, with its own smaller p-value."""
     failures = []
     for covariate, *tests in zip(design.covariates, balance.location, balance.spread, strict=False):
@@ -50,11 +52,15 @@ def imbalance(design: Design, balance: Balance, remedy: str = "WeightedANCOVA") 
         failures = [f"{names} taken together (joint balance {pvalue})"]
     if not failures:
         return []
+    model = remedy or "WeightedANCOVA"
+    advice = f"Use {model}, which does not; or KernelANCOVA, for curves of any shape"
+    if design.parts and not remedy:
+        advice = f"Instead, {BAND_THEM}"
     return [
         ValidityCaution(
             f"The groups differ on {first_few(failures, _NAMES_SHOWN)}. This test assumes "
             "covariates that are distributed alike in all groups, and its p-value can be far off "
-            f"without that. Use {remedy}, which does not; or KernelANCOVA, for curves of any shape."
+            f"without that. {advice}."
         )
     ]
 

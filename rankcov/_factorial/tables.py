@@ -12,6 +12,7 @@ from rankcov._reports.checks import balance_sentences
 from rankcov._reports.labels import Labels
 from rankcov._reports.phrases import (
     COVARIATES_ALIKE,
+    F_FORM,
     QUADE,
     block_words,
     compared,
@@ -71,10 +72,13 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
             page.notes.append(f"The tests assume that {COVARIATES_ALIKE}.")
         return page
 
-    def analysis(self) -> str:
+    @property
+    def _kind(self) -> str:
         kind = "clustered" if self.fit.crossing.replicated else "factorial"
-        analysis = f"a {'repeated-measures' if any(self.fit.within) else kind} rank analysis"
-        return f"{analysis} (with small-sample corrections)" if self.fit.small_sample else analysis
+        return f"a {'repeated-measures' if any(self.fit.within) else kind} rank analysis"
+
+    def analysis(self) -> str:
+        return self._kind + " (with small-sample corrections)" * self.fit.small_sample
 
     @property
     def difference_scale(self) -> str:
@@ -83,18 +87,21 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
     def pair_test(self) -> str:
         return QUADE if self.design.covariates else plain_test(2, has_strata=False)[0]
 
+    @property
+    def pair_form(self) -> str:
+        return "" if self.design.covariates else F_FORM
+
     def assumptions(self) -> list[str]:
         fit = self.fit
         sentences = balance_sentences(fit.design, fit.balance) if self.design.covariates else []
-        sentences.append("The ANOVA-type tests give each cell its own variance.")
+        if self.gives_test:
+            sphericity = ", and do not assume sphericity" * any(fit.within)
+            sentences.append(f"The ANOVA-type tests give each cell its own variance{sphericity}.")
+            if not fit.small_sample and fit.cells.sizes.min() < _SMALL_CELL:
+                sentences[-1] += f" With cells of under {_SMALL_CELL}, they are approximate."
         if any(fit.within):
             sentences.append(
-                "They do not assume sphericity, and take any missed measurements to be missing "
-                "completely at random."
-            )
-        if not fit.small_sample and fit.cells.sizes.min() < _SMALL_CELL:
-            sentences.append(
-                f"With cells of fewer than {_SMALL_CELL}, their p-values are approximate."
+                "Any missed measurements are taken to be missing completely at random."
             )
         return sentences
 
@@ -114,7 +121,7 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
         sentences = [f"{compared(self.design)}, on ranks."]
         if self.gives_test:
             sentences = [
-                f"{compared(self.design)} with {self.analysis()} {cite('akritas_brunner')}, "
+                f"{compared(self.design)} with {self._kind} {cite('akritas_brunner')}, "
                 f"on {self._ranks}.",
                 f"Hypotheses about the {self._tested} were tested by ANOVA-type statistics (ATS; "
                 f"{cite('brunner_dette_munk').removeprefix('(')}, which follow F distributions.",

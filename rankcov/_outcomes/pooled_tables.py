@@ -37,6 +37,10 @@ class PooledPresenter(Presenter[PooledFit]):
         vars(self.fit)["memory"] = fit.memory  # Labels make a copy of the fit.
         self.single = presenter_of(fit.members[0], labels, as_typed=True)  # For the model's words.
 
+    def report_with(self, *, gives_test: bool, pools_spreads: bool) -> None:
+        super().report_with(gives_test=gives_test, pools_spreads=pools_spreads)
+        self.single.report_with(gives_test=gives_test, pools_spreads=pools_spreads)
+
     @property
     def wording(self) -> Wording:
         return self.single.wording
@@ -81,6 +85,10 @@ class PooledPresenter(Presenter[PooledFit]):
         return self.single.pair_test()
 
     @property
+    def pair_form(self) -> str:
+        return self.single.pair_form
+
+    @property
     def pooling(self) -> str:
         return f", pooled over {len(self.fit.members)} imputations"
 
@@ -120,7 +128,6 @@ class PooledPresenter(Presenter[PooledFit]):
         return self.single.check_methods(cite)
 
     def method(self, cite: Citations) -> list[str]:
-        self.single.gives_test = self.gives_test
         joint = (
             ", and all groups were compared by the D1 test" if self.fit.f_test.df_num > 1 else ""
         )

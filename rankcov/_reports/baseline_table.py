@@ -25,7 +25,15 @@ _MAX_COLUMNS = 5
 
 
 def has_baseline(presenter: Presenter[Any]) -> bool:
-    return bool(presenter.fit.design.covariates or presenter.fit.strata)
+    return bool(_described(presenter))
+
+
+def _described(presenter: Presenter[Any]) -> list[int]:
+    """Positions among the covariates and strata. Pairs, blocks and very many sites say nothing."""
+    fit, n_covariates = presenter.fit, len(presenter.fit.design.covariates)
+    most = min(measures.MOST_CATEGORIES, (fit.design.nobs - 1) // fit.cells.count)
+    strata = [k for k, stratum in enumerate(fit.strata) if len(stratum.levels) <= most]
+    return [*range(n_covariates), *(n_covariates + k for k in strata)]
 
 
 def baseline_tables(presenters: Sequence[Presenter[Any]], style: Style) -> list[Exhibit]:
@@ -78,10 +86,11 @@ def _blocks(presenter: Presenter[Any], style: Style) -> list[Block]:
     cells = Partition.of(cells_of(_between(presenter), design.nobs).codes[rows])
     sizes = cells.sizes.tolist()
     blocks = []
-    for k, variable in enumerate((*design.covariates, *fit.strata)):
+    for k in _described(presenter):
+        variable = _covariate_or_stratum(k, design)
         sample = presenter.sample(partial(_covariate_or_stratum, k), cells, rows)
         more = presenter.covariate_columns(k) if k < len(design.covariates) else {}
-        made = measures.in_full(sample, style.digits)
+        made = measures.of_covariate(sample, style.digits)
         blocks.append(Block(variable.name, names, sizes, made, more))
     return blocks or [Block("Subjects", names, sizes, [Measure("Counts", formats.counts(sizes))])]
 
@@ -99,6 +108,12 @@ def _notes(presenters: Sequence[Presenter[Any]]) -> list[str]:
         notes.append("The subjects are those who were analysed.")
     if changing := [c.name for c in fit.design.covariates if varies_within_subjects(fit, c)]:
         notes.append(f"For {first_few(changing)}, each subject's first value is shown.")
+    shown = _described(first)
+    for k, stratum in enumerate(fit.strata, start=len(fit.design.covariates)):
+        if k not in shown:
+            notes.append(f"The {len(stratum.levels):,} strata of {stratum.name} are not listed.")
+    if not fit.design.covariates and not fit.strata:
+        notes.append("The model has no covariates or strata to describe.")
     if first.pooling:
         notes.append(measures.OF_IMPUTATIONS)
     return [*notes, *filter(None, [first.covariate_note])]

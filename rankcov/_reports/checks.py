@@ -32,13 +32,13 @@ def balance_sentences(design: Design, balance: Balance) -> list[str]:
     if not tests:
         return [start]
     if is_imbalanced(balance):
-        verdict = "So the groups differ, and the p-values can be far off."
+        verdict = "The groups therefore differ, and the p-values can be far off."
     elif is_imbalanced(balance, ADVICE_LEVEL):
         verdict = (
-            "Such a difference is due to chance and harmless if the groups were randomised, and "
-            "can bias the test if they were not."
+            "Under randomisation such a difference is due to chance and does no harm; without "
+            "randomisation it can bias the test."
         )
     else:
-        verdict = "So there was no sign of imbalance."
+        verdict = "That shows no sign of imbalance."
     subject = "Rank tests" if len(tests) > 1 else "A rank test"
     return [start, f"{subject} between the groups gave {'; '.join(tests)}. {verdict}"]

@@ -34,7 +34,7 @@ def comparison_tables(
     made.append(Exhibit(table, [*_overall_notes(outcomes), *notes]))
     if mains := [main for outcome in outcomes for main in outcome.main_effects]:
         made.insert(
-            1 if mains_first else 2, _main_effects(mains, style, f"Main effects on {subject}")
+            1 if mains_first else 2, _main_effects(mains, style, subject, is_one=len(outcomes) == 1)
         )
     for outcome in outcomes:
         made += outcome.presenter.pair_details(outcome.pairs)[0]
@@ -99,17 +99,19 @@ def _overall_notes(outcomes: Sequence[Outcome]) -> list[str]:
     return words.by_outcome(notes, [outcome.name for outcome in outcomes])
 
 
-def _main_effects(mains: Sequence[Outcome], style: Style, title: str) -> Exhibit:
-    is_one = len({main.name for main in mains}) == 1
+def _main_effects(mains: Sequence[Outcome], style: Style, subject: str, *, is_one: bool) -> Exhibit:
     places = [main.term if is_one else words.title([main]) for main in mains]
     blocks = [_columns(main, place, style) for main, place in zip(mains, places, strict=True)]
-    title = f"{title} [{words.name_limits(mains)}]"
+    if {tuple(main.pvalue_cells()) for main in mains} == {("p",), ("Adjusted p",)}:
+        # One column serves, and the notes say which factors' are adjusted.
+        blocks = [{name.removeprefix("Adjusted "): own for name, own in b.items()} for b in blocks]
+    title = f"Main effects on {subject} [{words.name_limits(mains)}]"
     table = stack(title, blocks, places="Factor", groups="Comparison")
-    adjusted = [main for main in mains if main.compared.is_adjusted]
+    adjustments = [list(filter(None, [words.adjustment([main])])) for main in mains]
     notes = [
         "The levels of each factor are averaged over the other factors.",
         words.effects_note(mains, list(mains[0].effect_cells(None))),
-        *words.by_outcome([[words.adjustment([m])] for m in adjusted], [m.term for m in adjusted]),
+        *words.by_outcome(adjustments, places),
         *dict.fromkeys(filter(None, map(words.tied_note, mains))),
     ]
     return Exhibit(table, notes)
@@ -126,7 +128,7 @@ def pairs_table(
     if len(pairs) > len(set(pairs)) == 1:  # Said once, it leaves room for the numbers.
         title = f"{title}: {pairs[0]}"
         blocks = [{**block, "group": []} for block in blocks]
-    headings = dict.fromkeys(o.heading(effect) for o in outcomes for effect in o.compared.effects)
+    headings = dict.fromkeys(o.heading(effect) for o in outcomes for effect in o.effects)
     notes = [
         words.effects_note(outcomes, list(headings)),
         *words.by_outcome([words.method_notes(o) for o in outcomes], [o.name for o in outcomes]),

@@ -1,18 +1,19 @@
 """How comparisons were made and what their effects mean: titles and footnotes."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterable, Sequence
 from typing import TypeVar
 
 import numpy as np
 
 from rankcov import _formats as formats
+from rankcov._design.design import Design
 from rankcov._messages import Caution, count, first_few, join
-from rankcov._reports.comparisons import DIFFERENCE, PROBABILITY, SHIFT, WIN_RATIO, Outcome
+from rankcov._reports.comparisons import DIFFERENCE, PROBABILITY, SHARE, SHIFT, WIN_RATIO, Outcome
 from rankcov._reports.measures import ADJUSTED
 from rankcov._reports.phrases import block_words, covariate_names
 
 SAME_STRATUM = " in the same stratum"
-OTHER_ROWS = " The other comparisons read alike."
+OTHER_ROWS = " The same holds for the other pairs."
 FOLLOW_UP = "The win ratio and the share of pairs undecided depend on the length of follow-up."
 
 ADJUSTMENTS = {
@@ -59,6 +60,7 @@ def explain_effects(
         DIFFERENCE: f"how much more often a value from {second} than one from {first} exceeds one "
         "drawn from the whole design; 0 is no difference",
     }
+    meanings[SHARE] = f"the percentage with the higher value in {second} less that in {first}{same}"
     for word in ("longer", "shorter", "better"):
         subject = "outcome" if word == "better" else "time to the event"
         meanings[f"Probability {word}"] = (
@@ -75,10 +77,20 @@ def effects_note(outcomes: Sequence[Outcome], headings: Sequence[str]) -> str:
     second, first = next(iter(pairs))
     note = explain_effects(headings, second, first, has_strata=have_strata(outcomes))
     note += OTHER_ROWS if len(pairs) > 1 else ""
-    sooner = {p.name: None for outcome in outcomes for p in outcome.design.parts if p.shorter_wins}
-    note += f" In {first_few(list(sooner))} the shorter time wins." if sooner else ""
+    note += sooner_note(sooner_times(outcome.design for outcome in outcomes))
     has_follow_up = WIN_RATIO in headings and any(map(is_censored, outcomes))
     return f"{note} {FOLLOW_UP}" if has_follow_up else note
+
+
+def sooner_times(designs: Iterable[Design]) -> list[str]:
+    return list(
+        {part.name: None for design in designs for part in design.parts if part.shorter_wins}
+    )
+
+
+def sooner_note(names: Sequence[str]) -> str:
+    """To follow a sentence on effects."""
+    return f" In {first_few(names)} the shorter time counts as higher." if names else ""
 
 
 def have_strata(outcomes: Sequence[Outcome]) -> bool:
@@ -103,7 +115,13 @@ def name_test(outcome: Outcome) -> str:
         return "a t test of the relative effects"
     if is_all_exact(outcome):
         return "an exact permutation test"
-    return outcome.presenter.pair_test()
+    return score_test(outcome)
+
+
+def score_test(outcome: Outcome) -> str:
+    """The test of a pair's scores, whatever gives its p-value."""
+    form = "" if outcome.stated or is_all_exact(outcome) else outcome.presenter.pair_form
+    return form + outcome.presenter.pair_test()
 
 
 def is_all_exact(outcome: Outcome) -> bool:
@@ -114,14 +132,14 @@ def is_all_exact(outcome: Outcome) -> bool:
 def note_on_test(outcome: Outcome) -> str:
     """Which rows and which test, and what it adjusts for."""
     compared, presenter, design = outcome.compared, outcome.presenter, outcome.design
-    test = presenter.pair_test() if compared.test == "scores" else name_test(outcome)
+    test = score_test(outcome) if compared.test == "scores" else name_test(outcome)
     if presenter.fit.strata:
         how = "centred in" if compared.test == "means" else "within"
         test += f" {how} strata of {block_words(design)}"
     if design.covariates:
         test += f", adjusted for {covariate_names(design)}"
     test += presenter.pooling
-    if compared.test == "scores" and name_test(outcome) != presenter.pair_test():
+    if compared.test == "scores" and name_test(outcome) != score_test(outcome):
         test += f", with {name_test(outcome)}"
     note = f"Groups are averaged over {outcome.averaged_over}. " if outcome.averaged_over else ""
     if compared.meandiff is not None:

@@ -20,6 +20,7 @@ from rankcov._estimates.compared import (
     choose_control,
     compare_fits,
 )
+from rankcov._estimates.descriptions import is_binary
 from rankcov._estimates.evidence import Request
 from rankcov._estimates.fit import Fit
 from rankcov._estimates.pairs import Pairs, Slices, count_pairs
@@ -35,9 +36,10 @@ from rankcov.exceptions import DataError
 PROBABILITY = "Probability higher"
 SHIFT = "Shift"
 WIN_RATIO = "Win ratio"
+SHARE = "Difference (% points)"
 DIFFERENCE = "Difference in relative effect"
 
-NULL_VALUES = {"win_ratio": 1.0, "prob": 0.5, "hl_shift": 0.0, "meandiff": 0.0}
+NULL_VALUES = {"win_ratio": 1.0, "prob": 0.5, "hl_shift": 0.0, "meandiff": 0.0, "share": 0.0}
 
 # With more groups, a model's own tables and plots of wins leave out pairs.
 MAX_GROUPS_FOR_ALL_PAIRS = 4
@@ -161,6 +163,11 @@ class Outcome:
         """Whether there is one comparison, whose p-value is to be given in place of the model's."""
         return len(self.rows) == 1 and not (self.stated or self.is_printed_test)
 
+    def brief_presenter(self) -> None:
+        """Before it words methods or assumptions."""
+        pools_spreads = self.compared.test != "own"
+        self.presenter.report_with(gives_test=not self.replaces_test, pools_spreads=pools_spreads)
+
     @property
     def against_first(self) -> IntArray:
         """The rows that compare a group with the first."""
@@ -172,19 +179,27 @@ class Outcome:
         is_short = len(self.rows) <= _MAX_HEADLINE_ROWS or self.compared.control is not None
         return np.arange(len(self.rows)) if is_short else self.against_first
 
+    @cached_property
+    def effects(self) -> dict[str, FloatArray]:
+        """With two values, readers want the difference in shares too. It is 2 prob - 1."""
+        effects, design = self.compared.effects, self.design
+        if "prob" not in effects or design.parts or not is_binary(design.response):
+            return effects
+        return {"prob": effects["prob"], "share": 100 * (2 * effects["prob"] - 1), **effects}
+
     def heading(self, effect: str) -> str:
         if effect == "meandiff" and self.compared.test == "means":
             return f"Difference in {self.presenter.mean_name}"
         if effect == "prob":  # "Higher" could be read as a higher risk of the event.
             return f"Probability {self.presenter.wording.higher}"
-        return {"win_ratio": WIN_RATIO, "hl_shift": SHIFT}.get(effect, DIFFERENCE)
+        return {"win_ratio": WIN_RATIO, "hl_shift": SHIFT, "share": SHARE}.get(effect, DIFFERENCE)
 
     def effect_texts(self, effect: str, digits: int | None) -> list[list[str]]:
-        rows = self.compared.effects[effect]
+        rows = self.effects[effect]
         if effect == "hl_shift":
             texts, n_left = limit_texts(rows, digits, None), 0
         else:
-            decimals = None if self.compared.test == "means" else 2
+            decimals = 1 if effect == "share" else None if self.compared.test == "means" else 2
             texts, n_left = limit_texts(rows, decimals, NULL_VALUES[effect]), 1
         stuck = self.stuck_at_zero(effect)
         return [
@@ -229,7 +244,7 @@ class Outcome:
             self.heading(effect): [
                 formats.as_cell(texts) for texts in self.effect_texts(effect, digits)
             ]
-            for effect in self.compared.effects
+            for effect in self.effects
         }
 
     def pvalue_cells(self) -> dict[str, list[str]]:

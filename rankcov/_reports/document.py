@@ -23,7 +23,7 @@ def document_of(outcomes: Sequence[Outcome], style: Style, title: str | None) ->
     sections = [
         Section("Methods", [methods(presenters, outcomes, cite, with_checks=True)]),
         Section("Results", [_guide(len(first), len(tables)), *results]),
-        Section("Assumptions", prose.assumptions(presenters)),
+        Section("Assumptions", prose.assumptions(presenters, outcomes)),
     ]
     return Document(
         title=presenters[0].capital(words.title(outcomes)) if title is None else title,

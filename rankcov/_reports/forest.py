@@ -142,9 +142,11 @@ def _texts(
     has_one_pair = only_pair(outcomes) is not None
     labels, cells = [], []
     for outcome in outcomes:
+        time = outcome.design.censored
+        name = outcome.name + " (shorter is higher)" * bool(time and time.shorter_wins)
         for row in outcome.rows:
             own = row.place if has_one_pair else row.label
-            names = [outcome.name if len(outcomes) > 1 else "", own]
+            names = [name if len(outcomes) > 1 else "", own]
             labels.append(outcome.presenter.capital(", ".join(filter(None, names)) or row.label))
         texts = enumerate(outcome.effect_texts(effect, None))
         cells += [(as_cell(own), outcome.pvalue_text(k)) for k, own in texts]

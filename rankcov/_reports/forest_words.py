@@ -54,6 +54,9 @@ def explain(outcomes: Sequence[Outcome], effect: str) -> str:
         f"Points show the {name}, and lines its {words.name_limits(outcomes)}.",
         f"Right of the dashed line, {right}"
         + ("." if only_pair(outcomes) else "; the other pairs read alike."),
+        words.sooner_note(
+            words.sooner_times(o.design for o in outcomes if len(outcomes) > 1)
+        ).strip(),
         f"Filled points are significant at the {first.compared.alpha:g} level.",
         words.adjustment(outcomes),
         *dict.fromkeys(words.scores_note(outcome) for outcome in outcomes),

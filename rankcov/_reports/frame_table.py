@@ -9,7 +9,7 @@ from rankcov import _formats as formats
 from rankcov._display.table import Table
 from rankcov._messages import join
 from rankcov._reports.attrs import level_of
-from rankcov._reports.comparison_words import ADJUSTMENTS, OTHER_ROWS, explain_effects
+from rankcov._reports.comparison_words import ADJUSTMENTS, OTHER_ROWS, explain_effects, sooner_note
 from rankcov._reports.comparisons import NULL_VALUES, PROBABILITY, SHIFT, limit_texts
 from rankcov._reports.labels import Labels, group_label, level_label, name_label, term_label
 from rankcov._reports.measures import NOT_REACHED
@@ -62,7 +62,7 @@ def frame_table(
     frame: pd.DataFrame, labels: Labels, style: Style, title: str | None
 ) -> tuple[Table, list[str]]:
     """The table and its footnotes. Text goes first, and each estimate takes its limits."""
-    frame = with_printed_medians(frame, labels, style)
+    frame = with_printed_medians(_without_empty_shifts(frame), labels, style)
     text = list(_index_columns(frame, labels))
     remaining = [(name, frame.iloc[:, k]) for k, name in enumerate(frame.columns)]
     names = list(frame.columns)
@@ -102,6 +102,11 @@ def frame_table(
         title = f"Outcomes by {name_label(labels, frame.attrs['group'])}"
     title = frame.attrs.get("title", "") if title is None else title
     return Table(title, header, rows, labels=len(text)), _footnotes(frame, labels, pairs)
+
+
+def _without_empty_shifts(frame: pd.DataFrame) -> pd.DataFrame:
+    shifts = [name for name in frame.columns if str(name).startswith("hl_shift")]
+    return frame.drop(columns=shifts) if frame[shifts].isna().to_numpy().all() else frame
 
 
 def _index_columns(frame: pd.DataFrame, labels: Labels) -> Iterator[tuple[str, list[str]]]:
@@ -248,7 +253,8 @@ def _footnotes(frame: pd.DataFrame, labels: Labels, pairs: Sequence[tuple[str, s
     if "note" in attrs:
         notes.append(attrs["note"])
     if effects:
-        notes.append(explain_effects(effects, second, first) + likewise)
+        sooner = sooner_note([name_label(labels, name) for name in attrs.get("sooner", ())])
+        notes.append(explain_effects(effects, second, first) + likewise + sooner)
     if "pvalue_adj" in frame and attrs.get("adjust"):
         method = ADJUSTMENTS.get(attrs["adjust"], f"the method {attrs['adjust']}")
         is_joint = attrs.get("simultaneous", attrs["adjust"] == "max-t" and "lower" in frame)

@@ -10,6 +10,7 @@ from rankcov._display import plot_bars as bars
 from rankcov._display import plot_room as room
 from rankcov._display.plot_legend import legend_below
 from rankcov._display.plot_text import GAP, name_axes
+from rankcov._estimates.descriptions import grade_counts
 from rankcov._reports.plot_cells import BASELINE, Drawn, PlotCells
 from rankcov._types import FloatArray
 
@@ -27,16 +28,18 @@ def draw_grades(ax: "Axes", shown: PlotCells) -> Drawn:
     names = shown.names(shown.factors)
     in_block = len(shown.marks.pairs.levels) if shown.marks else shown.n_places
     places = np.arange(cells.count) + _BREAK * (np.arange(cells.count) // in_block)
-    every_place, remarks = places.tolist(), ["Bars show the percentage of each group by grade."]
+    every_place, remarks = (
+        places.tolist(),
+        ["Bars show the percentage of each group with each value."],
+    )
     if before := shown.before:
         if len(before.factors) == len(shown.factors):
-            names = [f"After, {name}" for name in names]
+            names = [f"Follow-up, {name}" for name in names]
         earlier = [f"{BASELINE}, {name}" for name in shown.names(before.factors)] or [BASELINE]
         names, sizes = earlier + names, before.cells.sizes.tolist() + sizes
         shares = np.vstack([_shares(before.values, before.cells), shares])
         places += len(earlier) + _BREAK
         every_place = [*range(len(earlier)), *places.tolist()]
-        remarks.append(f"The baseline is {before.values.name}.")
 
     bars.lay_out(ax, every_place, names, [f"n = {size:,}" for size in sizes])
     has_marks = bars.has_room_for_text(ax)
@@ -55,6 +58,4 @@ def draw_grades(ax: "Axes", shown: PlotCells) -> Drawn:
 
 
 def _shares(values: Variable, cells: Partition) -> FloatArray:
-    counts = np.zeros((cells.count, len(values.levels)))
-    np.add.at(counts, (cells.codes, values.codes), 1)
-    return np.asarray(counts / cells.sizes[:, None])
+    return np.asarray(grade_counts(values, cells) / cells.sizes).T

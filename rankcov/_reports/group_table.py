@@ -13,6 +13,7 @@ from rankcov._design.design import Design, Variable
 from rankcov._display.document import Exhibit
 from rankcov._display.table import Table
 from rankcov._estimates.baseline import baseline_of, subject_rows
+from rankcov._estimates.descriptions import is_graded
 from rankcov._estimates.scoring import cells_of
 from rankcov._reports import measures
 from rankcov._reports.comparisons import Groups, Outcome, name_groups, name_places
@@ -68,7 +69,7 @@ def _with_baseline(
 ) -> tuple[list[Block], list[Measure]]:
     """The baseline's own blocks, if it goes before visits; and the measures of the slices.
 
-    Both are described as one variable, so that they have the same decimals and grades.
+    Grades are counted as one variable, so that both have a row for each.
     """
     presenter, slices = outcome.presenter, outcome.slices
     fit, factors = presenter.fit, outcome.design.factors
@@ -82,9 +83,15 @@ def _with_baseline(
         return replace(after, codes=np.concatenate([before.codes, after.codes]))
 
     cells = Partition.of(np.concatenate([earlier.codes, earlier.count + groups.cells.codes]))
-    made = measures.of_response(presenter.sample(both, cells), style.digits)
-    before = [one._replace(texts=one.texts[: earlier.count]) for one in made]
-    after = [one._replace(texts=one.texts[earlier.count :]) for one in made]
+    sample = presenter.sample(both, cells)
+    if is_graded(sample.variable):
+        made = measures.of_response(sample, style.digits)
+        before = [one._replace(texts=one.texts[: earlier.count]) for one in made]
+        after = [one._replace(texts=one.texts[earlier.count :]) for one in made]
+    else:  # Apart, each has the decimals that it has in the other tables and the paragraph.
+        alone = presenter.sample(lambda d: baseline_of(d, position, rows).before, earlier)
+        later = presenter.sample(lambda d: baseline_of(d, position, rows).after, groups.cells)
+        before, after = ([measures.typical(one, style.digits)] for one in (alone, later))
     after += filter(None, [presenter.adjusted(groups.cells, style)])
     if len(by) == len(slices.by):
         before = [one._replace(of="Baseline") for one in before]
@@ -134,9 +141,9 @@ def groups_across(title: str, blocks: Sequence[Block], places: str) -> Exhibit:
         for k, measure in enumerate(block.measures):
             firsts.append(_joined(block.place, measure.of))
             seconds.append(measure.label if len(kinds) > 1 else measure.grade)
-            cells = measure.texts if has_one_size else _alternate(numbers[k], measure.texts)
+            cells = measure.texts if has_one_size else _alternate(measure.texts, numbers[k])
             rows.append([*cells, *(_cell(block.more.get(heading, ()), k) for heading in more)])
-    header = _alternate(["n"] * len(names), names)
+    header = _alternate(names, ["n"] * len(names))
     if has_one_size:
         header = [f"{name} (n = {size:,})" for name, size in zip(names, sizes, strict=True)]
     labels = [column for column in (list(first_of_each(firsts)), seconds) if any(column)]

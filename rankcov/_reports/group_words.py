@@ -27,16 +27,18 @@ _MAX_CELLS_IN_SLICES = 6
 
 def loss_sentences(presenter: Presenter[Any]) -> list[str]:
     fit, design = presenter.fit, presenter.design
-    sentences = []
+    sentences, is_told = [], False
     if isinstance(fit, CellFit) and has_subjects(fit):
         sentences = [*_lost_subjects(fit), *_missed_visits(fit)]
-    is_told = sentences and any(fit.within) and design.losses and design.losses.subjects is not None
+        is_counted = design.losses is not None and design.losses.subjects is not None
+        is_told = bool(sentences) and is_counted and any(fit.within) and not fit.crossing.replicated
     if design.n_dropped and not is_told:
         lost = lost_by_level(design, fit.group_position, subjects=False)
         by_group = _losses_by_group(fit, lost, np.bincount(fit.group.codes), design.n_dropped)
         total = design.n_dropped + design.nobs
         sentences.append(
-            f"Missing values excluded {design.n_dropped:,} of {total:,} observations{by_group}."
+            f"We excluded {design.n_dropped:,} of {total:,} observations for missing values"
+            f"{by_group}."
         )
     return sentences
 
@@ -88,7 +90,7 @@ def _missed_visits(fit: CellFit) -> list[str]:
         by_group = f": {join(parts)}"
     return [
         f"Of the {count(len(missed), 'subject')} analysed, {missed.sum():,} lacked at least one "
-        f"measurement{by_group}."
+        f"{'occasion' if fit.crossing.replicated else 'measurement'}{by_group}."
     ]
 
 
@@ -130,7 +132,7 @@ def _clause(measure: Measure, groups: Groups, *, sized: bool = True) -> str:
     if measure.kind == measures.EVENTS:
         start = "there was an event in"
     elif measure.grade:
-        start = f"the value was {measure.grade} in"
+        start = f"the value {measure.grade} was seen in"
     else:
         start = f"the {formats.uncapitalised(measure.kind)} was"
     return f"{start} {_listed(measure, groups, sized=sized)}"

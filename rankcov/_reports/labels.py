@@ -4,6 +4,7 @@ import difflib
 import re
 from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
+from numbers import Real
 from typing import Any, TypeAlias
 
 import pandas as pd
@@ -50,7 +51,10 @@ def _levels_by_name(designs: Sequence[Design]) -> dict[Any, set[Any]]:
         for part in design.parts:
             for name in (part.name, *part.columns):
                 levels.setdefault(name, set())
-    return {**{name.removeprefix("-"): own for name, own in levels.items()}, **levels}
+    for name in [name for name in levels if name.startswith("-")]:
+        columns = {-level if isinstance(level, float | int) else level for level in levels[name]}
+        levels.setdefault(name[1:], set()).update(levels[name], columns)
+    return levels
 
 
 def _spelling(term: str) -> str:
@@ -136,12 +140,16 @@ def with_plain_words(labels: Labels, design: Design) -> Labels:
             added[variable.name] = " by ".join(name_label(labels, name) for name in columns)
         elif (first := variable.name.removesuffix("_")) in names - {variable.name}:
             added[variable.name] = name_label(labels, first)  # One column in two roles.
+    for name in (design.response.name, *(part.name for part in design.parts)):
+        if name.startswith("-") and name[1:].isidentifier():
+            added.setdefault(name, f"{name_label(labels, name[1:])} (reversed)")
     for part in (part for part in design.parts if part.events is not None):
         time, event = part.columns
         if part.name not in labels and part.name.removeprefix("-") not in labels:
             ending = name_label(labels, event) if event in labels else "the event"
             added[part.name] = f"{name_label(labels, time)} to {ending}"
-    if design.parts:
+    # The response of a joint test only borrows the name of an outcome.
+    if design.parts and all(part.name != design.response.name for part in design.parts):
         added.setdefault(design.response.name, _composite_name(design, added))
     return added
 
@@ -190,11 +198,20 @@ def _entry(labels: Labels, column: Any) -> Any:
 
 
 def grade_names(labels: Labels, design: Design) -> dict[str, Labels]:
-    """By printed name, the labels of variables' values. Numbers stay numbers in the design."""
+    """By printed name, the labels of numbers that are grades. They stay numbers in the design."""
     names = [variable.name for variable in (design.response, *design.covariates)]
-    names += [part.name for part in design.parts]
-    named = (name for name in names if isinstance(labels.get(name), Mapping))
-    return {name_label(labels, name): labels[name] for name in named}
+    found = {}
+    for name in [*names, *(part.name for part in design.parts)]:
+        if entry := _entry(labels, name):
+            negated = {-key: text for key, text in entry.items() if isinstance(key, Real)}
+            is_of_column = entry is not labels.get(name)
+            found[name_label(labels, name)] = negated if is_of_column else entry
+    return found
+
+
+def is_negated_flag(variable: Variable | Part) -> bool:
+    """Its True is then the column's False."""
+    return variable.name.startswith("-") and variable.levels.dtype == bool
 
 
 def name_label(labels: Labels, name: Any) -> str:
@@ -262,6 +279,11 @@ def _relabel_variable(variable: Variable, labels: Labels) -> Variable:
     if variable.kind in ("number", "time"):
         return renamed
     levels = _relabel_levels(variable.levels, variable.name, labels)
+    if is_negated_flag(variable):
+        own = _relabel_levels(
+            pd.Index([not level for level in variable.levels]), variable.name, labels
+        )
+        levels = pd.Index([formats.grade(level) for level in own], dtype=object)
     if not levels.is_unique:
         raise DataError(
             f"labels gives two levels of {variable.name!r} the same name, "

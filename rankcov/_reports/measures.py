@@ -22,6 +22,7 @@ EVENTS = f"Events, {COUNT}"
 NOT_REACHED = "not reached"
 OF_IMPUTATIONS = "The groups' values are of all imputations together, and any counts are means."
 
+_HIGHEST_GRADE = 10
 _UNITS = ("minutes", "hours", "days", "weeks", "months", "years")
 # A table would be lost among more categories.
 MOST_CATEGORIES = 20
@@ -40,7 +41,9 @@ class Measure(NamedTuple):
 
     @property
     def label(self) -> str:
-        """As in "death, n (%)"."""
+        """As in "death, n (%)" or "n (%) coded 1"."""
+        if self.grade.lstrip("-").isdigit():
+            return f"{self.kind} coded {self.grade}"
         return f"{self.grade}, {self.kind}" if self.grade else self.kind
 
     @property
@@ -84,8 +87,6 @@ def typical(sample: Sample, digits: int | None, weights: FloatArray | None = Non
 
 
 def grade_names(variable: Variable) -> list[str]:
-    if variable.levels.inferred_type == "boolean":
-        return ["Yes" if level else "No" for level in variable.levels]
     return [formats.grade(level) for level in variable.levels]
 
 
@@ -104,7 +105,7 @@ def in_full(sample: Sample, digits: int | None) -> list[Measure]:
     is_flag = variable.kind != "label" and variable.levels.tolist() == [0, 1]
     if variable.kind == "label" and len(variable.levels) > MOST_CATEGORIES:
         used = np.count_nonzero(grade_counts(variable, sample.cells), axis=0)
-        return [Measure("Categories", formats.counts(used))]
+        return [Measure("Number of categories", formats.counts(used))]
     if variable.kind == "label" or is_graded(variable):
         return counts(sample)[int(is_flag) :]
     return [typical(sample, digits)]
@@ -113,6 +114,18 @@ def in_full(sample: Sample, digits: int | None) -> list[Measure]:
 def of_response(sample: Sample, digits: int | None) -> list[Measure]:
     """Of two values, only the higher is counted, as the effects are about that."""
     return [typical(sample, digits)] if is_binary(sample.variable) else in_full(sample, digits)
+
+
+def of_covariate(sample: Sample, digits: int | None) -> list[Measure]:
+    """A few large numbers, such as weights of 39 to 43 g, are no grades."""
+    variable = sample.variable
+    if (
+        variable.kind == "number"
+        and not is_binary(variable)
+        and variable.levels[-1] > _HIGHEST_GRADE
+    ):
+        return [typical(sample, digits)]
+    return in_full(sample, digits)
 
 
 def events(parts: Sequence[Part], cells: Partition) -> Measure:

@@ -9,6 +9,7 @@ from rankcov._estimates.resampling import Resampled
 from rankcov._messages import join
 from rankcov._reports import comparison_words as words
 from rankcov._reports.comparisons import Outcome
+from rankcov._reports.measures import NOT_REACHED, follow_up
 from rankcov._reports.presenter import Presenter
 from rankcov._reports.sources import Citations
 from rankcov._version import VERSION
@@ -34,14 +35,14 @@ def methods(
 ) -> str:
     """What outcomes share is said once. `cite` keeps the references."""
     for outcome in outcomes:
-        outcome.presenter.gives_test = not outcome.replaces_test
+        outcome.brief_presenter()
     sentences = _models(presenters, cite)
     if permutation is not None:
         how = "all" if permutation.exact else f"{permutation.n_resamples:,} random"
         within = " within strata" if presenters[0].design.blocks else ""
         sentences.append(f"A permutation test used {how} relabellings of the groups{within}.")
-    for outcome in outcomes:
-        sentences += _comparison_sentences(outcome, cite)
+    each = [list(filter(None, _comparison_sentences(outcome, cite))) for outcome in outcomes]
+    sentences += words.by_outcome(each, [outcome.name for outcome in outcomes])
     if outcomes:
         sentences.append(_adjustment_sentence(outcomes, cite))
     for presenter in presenters:
@@ -71,7 +72,8 @@ def _description_sentences(presenter: Presenter[Any], cite: Citations) -> list[s
                 f"Median times are those of the Kaplan-Meier curves {cite('kaplan_meier')}, with "
                 f"limits from Greenwood's variance on the log scale {cite('brookmeyer')}."
             )
-        sentences.append(f"Follow-up is by the reverse Kaplan-Meier method {cite('schemper')}.")
+        if set(follow_up(design.parts[0], presenter.fit.cells, None).texts) != {NOT_REACHED}:
+            sentences.append(f"Follow-up is by the reverse Kaplan-Meier method {cite('schemper')}.")
     if any(presenter.fit.within):
         sentences.append(
             "All observed visits were used, which assumes that any others are missing completely "
@@ -111,17 +113,19 @@ def _comparison_sentences(outcome: Outcome, cite: Citations) -> list[str]:
             f"The win ratio {cite('pocock')} was estimated in the same way among the pairs of "
             "subjects that were decided."
         )
+    if "share" in outcome.effects:
+        sentences.append("With two values, twice its excess over 0.5 is the difference in shares.")
     if "hl_shift" in compared.effects:
         sentences.append(presenter.shift_method(cite))
     if not compared.follow:
         return [*sentences, words.scores_note(outcome)]
     sentences.append(
-        "Where needed, an interval was stretched to the value of no difference or cut at it, so "
-        f"that it excludes that value only if the test is significant {cite('fay')}."
+        "Intervals were made compatible with the tests, so that one excludes the value of no "
+        f"difference exactly when its test is significant {cite('fay')}."
     )
     shifts = compared.effects.get("hl_shift")
     if shifts is not None and (shifts[compared.rejects, 1:] == 0).any():
-        sentences.append("A significant shift can have a limit of exactly 0.")
+        sentences.append("With tied values, a significant shift can still have a limit of 0.")
     return sentences
 
 
@@ -135,7 +139,7 @@ def _test_sentences(outcome: Outcome, cite: Citations) -> list[str]:
     elif compared.control is None:
         subject = f"All pairs of {level}s of {outcome.term} were compared"
     else:
-        subject = f"Each other {level} of {outcome.term} was compared with {outcome.rows[0].first}"
+        subject = f"Every other {level} of {outcome.term} was compared with {outcome.rows[0].first}"
     if slices.by:
         subject += f" at each level of {join([factor.name for factor in slices.by_factors])}"
     if slices.rest:
@@ -152,10 +156,10 @@ def _test_sentences(outcome: Outcome, cite: Citations) -> list[str]:
             f"Their differences were given intervals{scale}." if scale else "",
         ]
     if n_levels > 2 or slices.by:
-        subject += ", with the observations of each comparison ranked afresh,"
+        subject += ", with the observations of each comparison ranked separately,"
     if len(outcome.rows) == 1 and compared.exact[0]:
         return ["The p-value was exact, from all relabellings of the two groups."]
-    test = outcome.presenter.pair_test() if compared.test == "scores" else words.name_test(outcome)
+    test = words.score_test(outcome) if compared.test == "scores" else words.name_test(outcome)
     source = outcome.presenter.pair_source(cite) if compared.test == "scores" else ""
     sentences = [f"{subject} by {test}{source}."]
     if compared.exact.any():

@@ -208,6 +208,7 @@ def _notes(outcomes: Sequence[_Outcome], headings: list[str]) -> list[str]:
             + words.explain_effects(
                 headings, second, groups[0], has_strata=words.have_strata(compared)
             )
+            + words.sooner_note(words.sooner_times(each.design for each in compared))
         )
     notes += words.by_outcome([outcome.notes for outcome in outcomes], names)
     if compared and (adjustment := words.adjustment(compared)):

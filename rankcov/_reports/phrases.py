@@ -19,6 +19,7 @@ from rankcov._estimates.resampling import Resampled, pvalue_limits
 from rankcov._messages import Caution, count, first_few, join
 from rankcov._options import USUAL_ALPHA
 
+F_FORM = "the F form of "
 QUADE = "Quade's rank analysis of covariance"
 COVARIATES_ALIKE = "the covariates are distributed alike in all groups"
 
@@ -141,7 +142,9 @@ def blocks_clause(blocks: Blocks | None) -> str:
 def name_level(factor: Variable, level: object, others: Sequence[Variable] = ()) -> str:
     """With its factor's name, if it means little alone or one of the `others` has it too."""
     text = formats.label(level)
-    if isinstance(level, bool | np.bool_):
+    if isinstance(level, bool | np.bool_) or (
+        factor.name.endswith(")") and not isinstance(level, str)
+    ):
         return f"{factor.name} = {text}"
     if not isinstance(level, str):
         return f"{factor.name} {text}"

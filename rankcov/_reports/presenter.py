@@ -11,7 +11,7 @@ import pandas as pd
 from rankcov import _formats as formats
 from rankcov._core.partition import Partition
 from rankcov._core.score_test import ChiSquareTest
-from rankcov._design.design import Design, Variable
+from rankcov._design.design import Design, Part, Variable
 from rankcov._design.stacking import stacked
 from rankcov._display.document import Exhibit
 from rankcov._display.table import Table
@@ -21,7 +21,7 @@ from rankcov._estimates.pairs import Pairs
 from rankcov._estimates.resampling import Resampled
 from rankcov._messages import join
 from rankcov._reports import measures
-from rankcov._reports.labels import Labels, capital, grade_names, relabel
+from rankcov._reports.labels import Labels, capital, grade_names, is_negated_flag, relabel
 from rankcov._reports.marks import Marks
 from rankcov._reports.measures import Measure, Sample
 from rankcov._reports.phrases import (
@@ -81,12 +81,21 @@ class Presenter(Generic[FitT]):
     chi_square: ChiSquareTest | None = None
     # False if the p-value of a lone comparison stands in for the model's test.
     gives_test = True
+    # False if the comparisons test the probability itself.
+    pools_spreads = True
 
     def __init__(self, fit: FitT, labels: Labels) -> None:
-        self.fit = replace(fit, design=relabel(fit.design, labels)) if labels else fit
+        design = fit.design
+        ranked: list[Variable | Part] = [design.response, *design.covariates, *design.parts]
+        is_renamed = labels or any(map(is_negated_flag, ranked))
+        self.fit = replace(fit, design=relabel(design, labels)) if is_renamed else fit
         self.design = self.fit.design
         self.labels = labels
         self._grade_names = grade_names(labels, fit.design)
+
+    def report_with(self, *, gives_test: bool, pools_spreads: bool) -> None:
+        """Say which tests the paragraphs are about."""
+        self.gives_test, self.pools_spreads = gives_test, pools_spreads
 
     def capital(self, text: str) -> str:
         """A text that starts a heading, a tick or a legend's entry."""
@@ -146,6 +155,11 @@ class Presenter(Generic[FitT]):
     def pair_test(self) -> str:
         """The test of two groups on their own rows, for the middle of a sentence."""
         return self.model_name()
+
+    @property
+    def pair_form(self) -> str:
+        """What goes before a `pair_test` that is known by another statistic than our F."""
+        return ""
 
     def pair_source(self, cite: Citations) -> str:
         """A citation to follow the `pair_test`, if the model's own does not cover that."""

@@ -1,6 +1,5 @@
 """The paragraphs on the results and on the assumptions."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
@@ -27,6 +26,7 @@ from rankcov._reports.style import Style
 # Beyond these, a paragraph would be a table in words.
 _MAX_LETTERED = 16
 _MAX_SENTENCES = 6
+_MAX_PLACES = 3
 _IN_THE_TABLE = "The table of comparisons has each effect with its interval."
 _RELATIVE_EFFECT = (
     "A group's relative effect is the probability that a value from it exceeds one drawn from the "
@@ -98,23 +98,31 @@ def _tally_of_outcomes(outcomes: Sequence[Outcome]) -> str:
     by_verdict: dict[str, list[str]] = {}
     for outcome in found:
         wording, way = outcome.presenter.wording, outcome.compared.directions[0] * is_one_pair
-        verdict = {1: wording.higher, -1: wording.lower}.get(way, "different")
+        start = f"{wording.subject} was" if outcome.design.parts else "the values were"
+        verdict = {1: f"{start} {wording.higher}", -1: f"{start} {wording.lower}"}.get(way, "")
         by_verdict.setdefault(verdict, []).append(outcome.name)
     _, second, first = outcomes[0].rows[0]
     for verdict, names in by_verdict.items():
-        if verdict == "different":
+        if not verdict:
             sentences.append(f"There was a difference in {first_few(names)}.")
         else:
-            sentences.append(
-                f"The values were {verdict} for {second} than for {first} in {first_few(names)}."
-            )
+            pair = f"for {second} than for {first}"
+            sentences.append(f"{formats.capitalised(verdict)} {pair} in {first_few(names)}.")
+    if n_lacking := sum(bool(outcome.design.n_dropped) for outcome in outcomes):
+        most = max(outcome.design.n_dropped for outcome in outcomes)
+        sentences.append(
+            f"For {count(n_lacking, 'outcome')} we excluded up to {count(most, 'observation')} for "
+            "missing values; the table of outcomes gives the numbers analysed."
+        )
     if doubted := [outcome.name for outcome in outcomes if outcome.presenter.caveat()]:
         sentences.append(f"An assumption of the test is in doubt for {first_few(doubted)}.")
     return " ".join([*sentences, _IN_THE_TABLE])
 
 
-def assumptions(presenters: Sequence[Presenter[Any]]) -> list[str]:
+def assumptions(presenters: Sequence[Presenter[Any]], outcomes: Sequence[Outcome]) -> list[str]:
     """A paragraph on what all outcomes share, and one for each that has more."""
+    for outcome in outcomes:
+        outcome.brief_presenter()
     each = []
     for presenter in presenters:
         unit = "subjects" if has_subjects(presenter.fit) else "observations"
@@ -155,7 +163,7 @@ def state_test(
         if outcome.compared.exact[0]:
             analysis, finding = presenter.pair_test(), f"{finding} by {words.name_test(outcome)}"
         elif outcome.compared.test in ("scores", "weighted"):
-            analysis = presenter.pair_test()
+            analysis = words.score_test(outcome)
         else:
             analysis, finding = "the comparison", f"{finding} by {words.name_test(outcome)}"
         if outcome.slices.rest:
@@ -198,8 +206,9 @@ def _compare(outcome: Outcome, style: Style) -> list[str]:
 
 def _pair_sentences(outcome: Outcome, digits: int | None = None) -> list[str]:
     compared, wording = outcome.compared, outcome.presenter.wording
-    texts = {effect: outcome.effect_texts(effect, digits) for effect in compared.effects}
+    texts = {effect: outcome.effect_texts(effect, digits) for effect in outcome.effects}
     names = {effect: formats.uncapitalised(outcome.heading(effect)) for effect in texts}
+    names["share"] = "difference in percentage points"
     names["prob"] = f"probability of a {wording.winner}"
     sentences = []
     for k, (place, second, first) in enumerate(outcome.rows):
@@ -254,18 +263,24 @@ def _letters_sentence(outcome: Outcome) -> str:
 
 
 def _directions_sentence(outcome: Outcome) -> str:
-    """For each pair that differs, which way and in how many slices, if those pairs are few."""
+    """For each pair that differs, which way and where, if those pairs are few."""
     wording, n_slices = outcome.presenter.wording, outcome.slices.count
-    ways = zip(outcome.rows, outcome.compared.directions, strict=True)
-    found = Counter((row.second, row.first, way) for row, way in ways if way)
+    found: dict[tuple[str, str, int], list[str]] = {}
+    for (place, second, first), way in zip(outcome.rows, outcome.compared.directions, strict=True):
+        if way:
+            found.setdefault((second, first, way), []).append(place)
     if not 0 < len(found) <= _MAX_SENTENCES:
         return ""
-    clauses = [
-        f"{wording.higher if way > 0 else wording.lower} for {second} than for {first}"
-        + (f" at {n:,} of the {n_slices:,} levels" if n_slices > 1 else "")
-        for (second, first, way), n in found.items()
-    ]
-    return f"In those, {wording.subject} was {join(clauses)}."
+    clauses = []
+    for (second, first, way), places in found.items():
+        where = f" at {join(places)}"
+        if len(places) == n_slices:
+            where = " throughout" * (n_slices > 1)
+        elif len(places) > _MAX_PLACES:
+            where = f" in {len(places):,} of their {n_slices:,} comparisons"
+        verdict = wording.higher if way > 0 else wording.lower
+        clauses.append(f"{verdict} for {second} than for {first}{where}")
+    return f"In those, {wording.subject} was {'; '.join(clauses)}."
 
 
 def _other_question(outcome: Outcome, permutation: Resampled | None) -> str:

@@ -59,10 +59,10 @@ SOURCES = {
         "3991-4006.",
     ),
     "schuurhuis": (
-        "Schuurhuis et al., 2025",
-        "Schuurhuis, S., Konietschke, F., & Brunner, E. (2025). A new approach to the "
+        "Schüürhuis et al., 2025",
+        "Schüürhuis, S., Konietschke, F., & Brunner, E. (2025). A new approach to the "
         "nonparametric Behrens-Fisher problem with compatible confidence intervals. *Biometrical "
-        "Journal, 67*.",
+        "Journal, 67*, e70096.",
     ),
     "pocock": (
         "Pocock et al., 2012",

@@ -24,6 +24,7 @@ from rankcov._options import check_choice, check_name
 from rankcov._reports import prose
 from rankcov._reports.attrs import plain
 from rankcov._reports.baseline_table import baseline_tables
+from rankcov._reports.comparison_words import sooner_times
 from rankcov._reports.comparisons import replacing_outcome, usual_outcome
 from rankcov._reports.labels import (
     Labels,
@@ -214,7 +215,8 @@ class Results(Record):
         if statistic == "chi2":
             presenter.chi_square = self._fit.chi_square_form()
         if part == "assumptions":
-            return Report(prose.assumptions([presenter])[0])
+            lone = replacing_outcome(presenter)
+            return Report(prose.assumptions([presenter], [lone] if lone else [])[0])
         if part != "test":
             outcome = usual_outcome(presenter, Request(), permutation)
             if part == "methods":
@@ -340,6 +342,8 @@ def annotated(table: pd.DataFrame, fit: Fit, title: str, **facts: Any) -> pd.Dat
     if "alpha" in facts:
         facts["alpha"] = float(facts["alpha"])
     table.attrs.update(plain({"title": title, "warnings": cautions, "factors": factors, **facts}))
+    if sooner := sooner_times([fit.design]):
+        table.attrs["sooner"] = sooner
     if "events" in table and fit.design.censored:
         table.attrs["censored"] = True
     if "t" in table and fit.note_on_t:

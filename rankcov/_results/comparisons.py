@@ -24,7 +24,7 @@ from rankcov._options import check_choice, check_name
 from rankcov._reports import prose
 from rankcov._reports.attrs import plain
 from rankcov._reports.comparison_table import advice, all_cautions, comparison_tables
-from rankcov._reports.comparison_words import by_outcome
+from rankcov._reports.comparison_words import by_outcome, sooner_times
 from rankcov._reports.comparisons import Outcome
 from rankcov._reports.document import document_of
 from rankcov._reports.forest import plot_forest
@@ -103,6 +103,8 @@ class Comparisons(Record):
             alpha=first.alpha,
             simultaneous=all(each.is_simultaneous for each in self._compared),
         )
+        if sooner := sooner_times(fit.design for fit in fits):
+            table.attrs["sooner"] = sooner
         table.attrs = plain(table.attrs)
         return table
 
@@ -164,7 +166,7 @@ class Comparisons(Record):
         if part == "methods":
             return methods_report(presenters, outcomes)
         if part == "assumptions":
-            return Report("\n\n".join(prose.assumptions(presenters)))
+            return Report("\n\n".join(prose.assumptions(presenters, outcomes)))
         # The paragraph has no footnotes to carry them. compare() has raised those of the pairs.
         cautions = [
             [

@@ -109,7 +109,7 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
         fit = self.fit
         if not fit.is_weighted:
             return ["The test gives each group its own variance."]
-        overlap = "Every group had enough subjects within the others' range of propensity."
+        overlap = "The groups' ranges of propensity overlapped."
         if fit.overlaps_poorly:
             overlap = "The groups overlapped poorly in propensity, so the p-values can be far off."
         after = frames.distinct_balance(fit)["after"]
@@ -167,7 +167,10 @@ def _balance_notes(fit: WeightedFit) -> list[str]:
 
 
 def _describe_columns(fit: WeightedFit) -> str:
-    return f"{fit.n_columns}: {_column_parts(fit)}" if fit.units.covariates else "none"
+    if not fit.units.covariates:
+        return "none"
+    n_idle = sum(width for _, width, _ in _forms(fit)) + _count_products(fit) - fit.n_columns
+    return f"{fit.n_columns}: {_column_parts(fit)}" + f", less {n_idle} redundant" * bool(n_idle)
 
 
 def _forms(fit: WeightedFit) -> Iterator[tuple[str, int, str]]:
@@ -197,14 +200,14 @@ def _column_parts(fit: WeightedFit) -> str:
 
 def _terms_sentence(fit: WeightedFit) -> str:
     words = {
-        "spline": f"as a spline with {fit.spline_df} degrees of freedom",
-        "line": "as a straight line",
+        "spline": f"through splines with {fit.spline_df} degrees of freedom",
+        "line": "linearly",
         "dummies": "as categories",
     }
     names = {form: [name for name, _, own in _forms(fit) if own == form] for form in words}
     clauses = [f"{first_few(own)} {words[form]}" for form, own in names.items() if own]
-    products = ", with the interaction of every two covariates" if _count_products(fit) else ""
-    return f"That model had {'; '.join(clauses)}{products}."
+    products = " It also had the product of every two covariates." if _count_products(fit) else ""
+    return f"That model took {'; '.join(clauses)}.{products}"
 
 
 def _largest_difference(fit: WeightedFit, verb: str) -> list[str]:

@@ -129,7 +129,9 @@ def test_paragraph_table_and_figure_give_the_frames_verdicts(name, seed, groups,
     effect = next(name for name in ("meandiff", "win_ratio", "prob") if name in table)
     null = {"meandiff": 0, "win_ratio": 1, "prob": 0.5}[effect]
 
-    verdicts = re.findall(r"(?<!and )[Cc]ompared with .*? was (\w+)", pairs.report())
+    verdicts = re.findall(r"[Cc]ompared with .*? was (\w+)", pairs.report())
+    n_mains = sum(len(t) - 1 for t in pairs.table().tables if t.title.startswith("Main effects"))
+    verdicts = verdicts[n_mains * (n_mains <= 6) :]
     assert [verdict != "not" for verdict in verdicts] == rejects
     for verdict, estimate in zip(verdicts, table[effect], strict=True):
         assert verdict not in ("higher", "longer", "better") or estimate > null

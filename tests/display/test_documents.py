@@ -122,7 +122,9 @@ def test_paragraphs_and_notes_hold_no_code():
 
 
 def test_the_baseline_table_is_that_of_pandas():
-    data = clinic(150, 3).assign(fit=lambda d: d.age < 55, y=lambda d: d.y.mask(d.index < 4))
+    data = clinic(150, 3).assign(
+        school=lambda d: d.school - 8, fit=lambda d: d.age < 55, y=lambda d: d.y.mask(d.index < 4)
+    )
     res = RankANCOVA.from_formula(
         "y ~ dx + age + school + fit", data, group="dx", strata="sex"
     ).fit()
@@ -131,7 +133,7 @@ def test_the_baseline_table_is_that_of_pandas():
     grades = sorted(data.school.unique())
     assert [row[:2] for row in rows if row[0]] == [
         ["Age (years)", "Median [Q1, Q3]"],
-        ["school", f"{grades[0]}, n (%)"],
+        ["school", f"n (%) coded {grades[0]}"],
         ["fit", "Yes, n (%)"],
         ["sex", "f, n (%)"],
     ]
@@ -161,7 +163,7 @@ def test_a_weighted_fit_adds_standardised_differences_and_adjusted_medians():
     for row, right in zip(res.compare().table().tables[0].data[1:], adjusted, strict=True):
         shows(row[-1], *right)
     shows(res.report("results").split(". ")[1], *adjusted.ravel())
-    assert "age as a spline" in res.report("methods")
+    assert "age through splines" in res.report("methods")
 
 
 def test_visits_count_subjects_and_their_losses_by_arm():
@@ -175,15 +177,15 @@ def test_visits_count_subjects_and_their_losses_by_arm():
     )
     seen = data.dropna()
     subjects = seen.drop_duplicates("id").groupby("arm").base
-    right = [x for _, base in subjects for x in (len(base), *quartiles(base))]
+    right = [x for _, base in subjects for x in (*quartiles(base), len(base))]
     _, baseline, *later = pairs.table().tables[0].data
     shows(" ".join(baseline[1:]), *right)
     header, row = res.baseline_table().tables[0].data
-    shows(" ".join([header[1], row[1], header[2], row[2]]), *right)
+    shows(" ".join([row[1], header[1], row[2], header[2]]), *right)
     for row, (_, at_visit) in zip(later, seen.groupby("visit"), strict=True):
         shows(
             " ".join(row[1:]),
-            *(x for _, y in at_visit.groupby("arm").y for x in (len(y), *quartiles(y))),
+            *(x for _, y in at_visit.groupby("arm").y for x in (*quartiles(y), len(y))),
         )
 
 
@@ -193,7 +195,7 @@ def test_rows_that_are_lost_are_counted_by_group(df):
         fit(data)
         .report("results")
         .startswith(
-            "Missing values excluded 5 of 60 observations: 2 of 20 for a, 1 of 20 for b, "
+            "We excluded 5 of 60 observations for missing values: 2 of 20 for a, 1 of 20 for b, "
             "1 of 19 for c and 1 with no known group."
         )
     )
@@ -232,7 +234,7 @@ def test_many_visits_are_left_to_the_table():
     found = pairs.to_frame().query("pvalue_adj < 0.05")
     text = pairs.report()
     assert f"Of the 57 comparisons, {len(found)} were significant" in text
-    assert f"lupins than for barley at {sum(found.group1 == 'barley')} of the 19" in text
+    assert f"lupins than for barley in {sum(found.group1 == 'barley')} of their 19" in text
     assert len(text.split()) < 300
     assert "ATS(6.45) = 9.19" in text
 
@@ -252,8 +254,57 @@ def test_grades_are_counted_under_their_names():
             )
     text, method = (res.report(part, labels=labels) for part in ("results", "methods"))
     assert "death, was seen in 14 (27%) of 52 for Control and 4 (7%) of 55" in text
-    assert "Van Elteren's test" in text
+    assert "The F form of van Elteren's test" in text
     assert "van Elteren's test (van Elteren, 1960)" in method
+
+
+def test_a_yes_or_no_gets_its_difference_in_percentage_points():
+    data = trial(80, "ab").assign(high=lambda d: d.y > 2)
+    pairs = fit(data, "high ~ g").compare()
+    groups, effects = (table.data[1:] for table in pairs.table().tables)
+    shares = 100 * data.groupby("g").high.mean()
+    for row, (_, flags) in zip(groups, data.groupby("g").high, strict=True):
+        shows(row[2], *counted(flags))
+    _, *limits = (200 * np.array(triple(pairs.to_frame().iloc[0], "prob")) - 100).tolist()
+    shows(effects[0][2], shares["b"] - shares["a"], *limits)
+    assert f"difference in percentage points {effects[0][2].split()[0]}, 95% CI" in pairs.report()
+
+
+def test_methods_and_assumptions_are_those_of_the_test_that_is_reported():
+    data = trial(60, "ab")
+    small, large = fit(data[:12], "y ~ g"), fit(data, "x2 ~ g")
+    assert "For y, the p-value was exact" in rankcov.compare([small, large]).report("methods")
+    assert "F form" in large.report()
+    assert "F form" not in small.report() + small.report("methods")
+    assert "p-value of F" not in fit(data[:6], "y ~ g").report("assumptions")
+    own = large.compare(equal_var=False)
+    assert "Wilcoxon-Mann-Whitney test (" not in own.report("methods")
+    assert "allow for unequal spreads" in own.report("assumptions")
+    crossed = RankFactorial.from_formula("y ~ g * C(site)", trial(120, "ab")).fit()
+    assert "the F form of the Wilcoxon" in crossed.report("methods")
+    assert "ANOVA-type" not in RankFactorial.from_formula("y ~ g", data).fit().report("assumptions")
+
+
+def test_times_are_not_sent_to_a_model_that_refuses_them(df):
+    res = fit(df.assign(x1=df.x1 + 3 * (df.g == "c")), "Surv(y, x2 > 9) ~ g + x1")
+    assert "strata=" in str(res.summary())
+    assert "WeightedANCOVA" not in str(res.summary())
+
+
+def test_a_shorter_time_is_said_to_count_as_higher():
+    data = trial(80, "ab")
+    sooner = fit(data, "-Surv(y, x2 > 9) ~ g")
+    ax = rankcov.compare([sooner, fit(data, "x1 ~ g")]).plot("effects")
+    assert "shorter is higher" in plain(ax.get_yticklabels()[0].get_text())
+    for source in (sooner, sooner.compare().to_frame(), sooner.effect_sizes()):
+        assert "shorter time counts as higher" in plain(str(rankcov.table(source)))
+
+
+def test_blocks_are_not_listed_at_baseline():
+    data = trial(40, "ab").assign(pair=lambda d: d.index // 2)
+    res = RankANCOVA.from_formula("y ~ g + x1", data, strata="pair").fit(common_slope=True)
+    assert [row[0] for row in res.baseline_table().tables[0].data[1:]] == ["x1"]
+    assert "20 strata of pair" in str(res.baseline_table())
 
 
 def test_wins_and_losses_by_part_are_those_of_every_pair():
@@ -313,6 +364,8 @@ def test_the_baseline_stands_beside_the_response(df):
         ("y ~ g + x1", "x2", "has 'x1', not 'x2'"),
         ("y ~ g + C(word)", "word", "other values"),
         ("Surv(y, x2 > 9) ~ g + x1", "x1", r"baseline_table\(\)"),
+        ("-y ~ g + x1", "x1", "Only one of"),
+        ("I(y > 2) ~ g + x1", "x1", "other values"),
         ("y ~ g + x1", {"z": "x1"}, "the outcomes are 'y'"),
     ],
 )

@@ -73,6 +73,16 @@ def test_visits_start_at_the_baseline_and_have_their_sizes():
         assert counts[arm] == dict(enumerate([len(before), *by_visit.size()]))
 
 
+def test_uneven_visits_keep_their_distances_and_infinite_medians_are_owned_to():
+    data = visits(60).assign(day=lambda d: d.visit.map({0: 7, 1: 14, 2: 35}))
+    data["y"] = data.y.mask(data.day == 35, np.inf).mask(data.index % 7 == 0, data.y)
+    res = RankFactorial.from_formula("y ~ arm * C(day) + base", data, subject="id").fit()
+    ax = res.compare(baseline="base").plot()
+    assert ax.get_xticks().tolist() == [0, 1, 2, 5]
+    assert list(counts_under(ax, "Number observed")["drug"]) == [0, 1, 2, 5]
+    assert "infinite are not drawn" in " ".join(" ".join(words(ax.texts)).split())
+
+
 def test_grades_have_their_names_their_baseline_and_most_of_the_width():
     df = followed().assign(before=lambda d: d.x2 % 4)
     names = ["considerable deterioration", "no change", "some improvement", "complete recovery"]

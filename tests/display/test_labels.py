@@ -99,3 +99,18 @@ def test_the_rows_of_a_screen_keep_their_shares_under_any_name():
 def test_a_column_in_two_roles_has_one_name(df):
     res = fit(df, "y ~ g + x1 + C(site)", strata="site", group="g")
     assert "site_" not in res.report("results") + res.report("methods")
+
+
+@pytest.mark.parametrize("kind", [bool, int])
+def test_a_negated_flag_keeps_the_labels_of_its_values(kind):
+    data = trial(40, "ab").assign(ill=lambda d: (d.index % 5 == 0).astype(kind))
+    labels = {"ill": {kind(1): "relapsed", kind(0): "well"}}
+    res = fit(data, "-ill ~ g")
+    assert "the value well was seen in 16 (80%) of 20" in res.compare(labels=labels).report()
+    unlabelled = "No" if kind is bool else "0"
+    assert f"ill (reversed), the value {unlabelled} was seen in 16" in res.report("results")
+
+
+def test_a_joint_test_names_an_outcome_that_has_gaps(df):
+    res = rankcov.joint_test(["y", "x2"], "g", df.assign(y=df.y.mask(df.index < 3)))
+    assert "test of y and x2 by g" in res.report()

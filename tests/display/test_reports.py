@@ -73,7 +73,7 @@ def test_a_row_for_each_visit(model, formula):
     described = res.describe().reorder_levels(["arm", "visit"])[["median", "q1", "q3"]]
     rows = [row for row in rankcov.table(res).tables[0].data[1:] if row[0]]
     assert [row[0] for row in rows] == ["visit 0", "visit 1", "visit 2"]
-    for visit, (*_, n1, drug, n2, placebo, prob, _, pvalue) in enumerate(rows):
+    for visit, (*_, drug, n1, placebo, n2, prob, _, pvalue) in enumerate(rows):
         shows(f"{n1} {n2}", effects.n1[visit], effects.n2[visit])
         shows(drug + placebo, *described.loc["drug", visit], *described.loc["placebo", visit])
         shows(prob, *triple(effects.iloc[visit], "prob"))

@@ -332,7 +332,7 @@ def test_a_negated_time_turns_every_effect_around(df, response, scores):
     assert "was longer for drug" in res.report("results")
     assert "shorter time counted as higher" in res.report("methods")
     assert "probability of a shorter time" in res.report("results")
-    assert "shorter time wins" in " ".join(str(res.compare()).split())
+    assert "shorter time counts as higher" in " ".join(str(res.compare()).split())
 
 
 @pytest.mark.parametrize("strata", [None, "site"])

@@ -146,8 +146,9 @@ def test_the_summary_has_what_a_paper_reports(df):
 def test_plots_show_the_numbers(n_groups):
     res = fit(clinic(150, n_groups))
     before, after = res.plot("balance").lines[:2]
-    assert sorted(after.get_xdata()) == sorted(res.balance.after)
-    assert sorted(before.get_xdata()) == sorted(res.balance.before)
+    once = res.balance.drop("sex[m]")  # Its two levels have one difference.
+    assert sorted(after.get_xdata()) == sorted(once.after)
+    assert sorted(before.get_xdata()) == sorted(once.before)
     assert res.plot("effects").lines[0].get_xdata().tolist() == res.effect_sizes().prob.tolist()
     ax = res.plot("overlap")
     if n_groups == 2:
