@@ -69,15 +69,13 @@ def count_losses(
 
 def _lost_subjects(subjects: Sequence[Column], keep: BoolArray, cell: IntArray) -> IntArray:
     """A row of each subject who has none left. It is one in a cell, if there is such a row."""
-    rows = np.argsort(cell, kind="stable")
-    rows = rows[~np.logical_or.reduce([column.missing[rows] for column in subjects])]
-    keys = np.zeros(len(rows), dtype=np.int64)
-    for column in subjects:
-        labels = column.values[rows]
-        _, firsts, keys = np.unique(
-            keys * (int(labels.max()) + 1) + labels, return_index=True, return_inverse=True
-        )
-    return np.asarray(rows[firsts[np.bincount(keys, keep[rows]) == 0]])
+    rows = np.flatnonzero(~np.logical_or.reduce([column.missing for column in subjects]))
+    subject, *others = (column.values[rows].astype(np.int64) for column in subjects)
+    for labels in others:
+        subject, _ = pd.factorize(subject * (labels.max() + 1) + labels)
+    lost = np.flatnonzero(np.bincount(subject, keep[rows])[subject] == 0)
+    lost = lost[np.argsort(cell[rows[lost]], kind="stable")]
+    return np.asarray(rows[lost[np.unique(subject[lost], return_index=True)[1]]])
 
 
 def _cell_labels(cells: Sequence["pd.Index[Any]"]) -> list[Any]:

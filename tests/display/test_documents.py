@@ -166,9 +166,11 @@ def test_a_weighted_fit_adds_standardised_differences_and_adjusted_medians():
     assert "age through splines" in res.report("methods")
 
 
-def test_visits_count_subjects_and_their_losses_by_arm():
+@pytest.mark.parametrize("subject", ["id", ["arm", "number"]])
+def test_visits_count_subjects_and_their_losses_by_arm(subject):
     data = dropouts()
-    res = RankFactorial.from_formula("y ~ arm * C(visit) + base", data, subject="id").fit()
+    data["number"] = data.groupby("arm").id.rank(method="dense").astype("category")
+    res = RankFactorial.from_formula("y ~ arm * C(visit) + base", data, subject=subject).fit()
     pairs = res.compare(baseline="base")
     assert pairs.report().startswith(
         "Of 60 subjects, 6 had no follow-up and were excluded: 2 of 20 for drug and 4 of 40 for "
