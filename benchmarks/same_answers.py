@@ -226,7 +226,7 @@ def flatten(value: Any) -> list[Any]:
         return flatten([words, points])
     if isinstance(value, list | tuple | np.ndarray):
         return [item for part in value for item in flatten(part)]
-    if hasattr(value, "as_latex"):
+    if hasattr(value, "as_csv"):
         return [value.as_text(), value.as_html(), value.as_latex(), value.as_csv()]
     if hasattr(value, "alternative") and hasattr(value, "report"):
         return [value.statistic, value.pvalue, repr(value), value.report()]

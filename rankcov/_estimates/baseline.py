@@ -42,8 +42,8 @@ def subject_rows(fit: Fit) -> IntArray:
 def varies_within_subjects(fit: Fit, variable: Variable) -> bool:
     if not has_subjects(fit):
         return False
-    subjects = combine(fit.design.blocks)
-    return len(combine([subjects, variable]).levels) > len(subjects.levels)
+    blocks = fit.design.blocks
+    return len(combine([*blocks, variable]).levels) > len(combine(blocks).levels)
 
 
 def baseline_of(design: Design, position: int, rows: IntArray) -> Baseline:
