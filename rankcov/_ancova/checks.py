@@ -21,6 +21,12 @@ def check_sentences(fit: AncovaFit, *, gives_f: bool, pools: bool) -> list[str]:
     return [sentence for sentence in sentences if sentence]
 
 
+def name_z(fit: AncovaFit) -> str:
+    """What a paper calls the scores that are tested."""
+    scores = "ranks" if fit.uses_ranks else "scores"
+    return f"residual {scores}" if fit.design.covariates else scores
+
+
 def _slopes(fit: AncovaFit) -> str:
     if not fit.design.covariates:
         return ""
@@ -42,9 +48,7 @@ def _spreads(fit: AncovaFit, *, pools: bool) -> str:
     if (found := equal_spreads(fit)) is None:
         return ""
     test, bias = found
-    scores = "ranks" if fit.uses_ranks else "scores"
-    scores = f"residual {scores}" if fit.design.covariates else scores
-    start = f"By Brown and Forsythe's test, the spread of the {scores}"
+    start = f"By Brown and Forsythe's test, the spread of the {name_z(fit)}"
     if not pools:
         verb = "differed" if test.pvalue < ADVICE_LEVEL else "did not differ significantly"
         return (

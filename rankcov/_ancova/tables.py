@@ -1,12 +1,10 @@
 """The summary and the prose of a RankANCOVA fit."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from rankcov import _formats as formats
 from rankcov._ancova import covariate_tests
-from rankcov._ancova.checks import check_sentences
+from rankcov._ancova.checks import check_sentences, name_z
 from rankcov._ancova.fit import AncovaFit
 from rankcov._design.design import column_spans
 from rankcov._display.table import Table
@@ -29,9 +27,6 @@ from rankcov._reports.phrases import (
 from rankcov._reports.presenter import Page
 from rankcov._reports.sources import Citations
 from rankcov._reports.style import Style
-
-if TYPE_CHECKING:
-    pass
 
 # Covariates times their columns times rows, up to which the summary's tests of them are quick.
 _MAX_WORK_FOR_COVARIATES = 5_000_000
@@ -125,9 +120,7 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
         return "mean rank" if self.fit.rule_names[0] == "wilcoxon" else "mean score"
 
     def remarks(self) -> list[str]:
-        scores = "ranks" if self.fit.uses_ranks else "scores"
-        scores = f"residual {scores}" if self.design.covariates else scores
-        epsilon = formats.statistic(self.fit.epsilon_squared, 2)
+        scores, epsilon = name_z(self.fit), formats.statistic(self.fit.epsilon_squared, 2)
         return [f"Epsilon squared, here equal to the eta squared of the {scores}, was {epsilon}."]
 
     def assumptions(self) -> list[str]:

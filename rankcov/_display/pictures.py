@@ -4,8 +4,8 @@ import io
 from typing import Any
 
 from rankcov._display.document import TEXT_HEIGHT, TEXT_WIDTH, Picture
+from rankcov._display.plot_room import POINTS_PER_INCH
 
-_POINTS_PER_INCH = 72
 _DPI = 300
 # The rest of the page is for the caption.
 _TALLEST = 0.8 * TEXT_HEIGHT
@@ -15,7 +15,7 @@ _SETTINGS: Any = {"text.usetex": False, "pdf.fonttype": 42, "savefig.bbox": "sta
 
 def size_on_page(picture: Picture) -> tuple[float, float]:
     """In points: its own size, or less if the page is too small for that."""
-    width, height = picture.figure.get_size_inches() * _POINTS_PER_INCH
+    width, height = picture.figure.get_size_inches() * POINTS_PER_INCH
     scale = min(1, TEXT_WIDTH / width, _TALLEST / height)
     return float(scale * width), float(scale * height)
 

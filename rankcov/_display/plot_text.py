@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from rankcov._display import plot_room as room
 from rankcov._display.plot_theme import Colour, grey, setting
+from rankcov._display.runs import TIE
 from rankcov._formats import label
 
 if TYPE_CHECKING:
@@ -141,8 +142,7 @@ def _stacked_ticks(
 
 
 def _noted(name: str, note: str) -> str:
-    # The note's spaces do not break.
-    return f"{name} ({note.replace(' ', chr(0xA0))})" if note else name
+    return f"{name} ({note.replace(' ', TIE)})" if note else name
 
 
 def _upright_ticks(

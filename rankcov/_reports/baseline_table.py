@@ -76,7 +76,7 @@ def _tables(presenters: Sequence[Presenter[Any]], style: Style) -> list[Exhibit]
 
 
 def _of_groups(block: Block, groups: slice) -> Block:
-    own = [measure._replace(texts=measure.texts[groups]) for measure in block.measures]
+    own = [measure.in_cells(groups) for measure in block.measures]
     return block._replace(names=block.names[groups], sizes=block.sizes[groups], measures=own)
 
 

@@ -44,7 +44,7 @@ def split(groups: Groups, made: Sequence[Measure]) -> list[Block]:
     blocks, size = [], len(groups.names)
     for k, place in enumerate(groups.places):
         cells = slice(k * size, (k + 1) * size)
-        own = [measure._replace(texts=measure.texts[cells]) for measure in made]
+        own = [measure.in_cells(cells) for measure in made]
         blocks.append(Block(place, groups.names, groups.cells.sizes[cells].tolist(), own))
     return blocks
 
@@ -86,8 +86,8 @@ def _with_baseline(
     sample = presenter.sample(both, cells)
     if is_graded(sample.variable):
         made = measures.of_response(sample, style.digits)
-        before = [one._replace(texts=one.texts[: earlier.count]) for one in made]
-        after = [one._replace(texts=one.texts[earlier.count :]) for one in made]
+        before = [one.in_cells(slice(earlier.count)) for one in made]
+        after = [one.in_cells(slice(earlier.count, None)) for one in made]
     else:  # Apart, each has the decimals that it has in the other tables and the paragraph.
         alone = presenter.sample(lambda d: baseline_of(d, position, rows).before, earlier)
         later = presenter.sample(lambda d: baseline_of(d, position, rows).after, groups.cells)

@@ -78,16 +78,12 @@ def _missed_visits(fit: CellFit) -> list[str]:
     if not missed.any():
         return []
     by_group = ""
-    if not all(fit.within) and len(fit.group.levels) <= MAX_GROUPS:
+    if not all(fit.within):
         group_of = np.empty(len(missed), dtype=int)
         group_of[subjects.codes] = fit.group.codes
-        numbers = zip(np.bincount(group_of, missed), np.bincount(group_of), strict=True)
-        names = [name_level(fit.group, level, fit.others) for level in fit.group.levels]
-        parts = [
-            f"{n:,.0f} of {size:,} for {name}"
-            for (n, size), name in zip(numbers, names, strict=True)
-        ]
-        by_group = f": {join(parts)}"
+        n_missed = np.bincount(group_of, missed).astype(int)
+        lost = dict(zip(fit.group.levels, n_missed, strict=True))
+        by_group = _losses_by_group(fit, lost, np.bincount(group_of) - n_missed, n_missed.sum())
     return [
         f"Of the {count(len(missed), 'subject')} analysed, {missed.sum():,} lacked at least one "
         f"{'occasion' if fit.crossing.replicated else 'measurement'}{by_group}."

@@ -39,6 +39,9 @@ class Measure(NamedTuple):
     grade: str = ""
     of: str = ""
 
+    def in_cells(self, cells: slice) -> "Measure":
+        return self._replace(texts=self.texts[cells])
+
     @property
     def label(self) -> str:
         """As in "death, n (%)" or "n (%) coded 1"."""

@@ -256,11 +256,11 @@ class Presenter(Generic[FitT]):
             made = [measures.typical(sample, style.digits)]
         else:
             made = [measures.events([d.parts[position] for d in self.designs], cells)]
-        if not brief and self.has_curves(position):
+        if not brief and position == 0 and self.has_curves(position):
             if self.design.censored:
                 made.append(measures.median_time(part, cells, style))
             follow_up = measures.follow_up(part, cells, style.digits)
-            if position == 0 and set(follow_up.texts) != {measures.NOT_REACHED}:
+            if set(follow_up.texts) != {measures.NOT_REACHED}:
                 made.append(follow_up)
         if not brief and (gaps := part.codes < 0).any():
             made.append(Measure("Missing, n", formats.counts(cells.sums(gaps).astype(int))))

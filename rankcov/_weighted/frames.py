@@ -97,15 +97,15 @@ def balance_rows(fit: WeightedFit) -> list[tuple[Variable, Any]]:
     ]
 
 
-def distinct_balance(fit: WeightedFit) -> pd.DataFrame:
-    """For print. The two levels of a covariate have one difference, so they get one row."""
+def distinct_balance(fit: WeightedFit, table: pd.DataFrame) -> pd.DataFrame:
+    """Its `balance` for print. A covariate's two levels have one difference, and so one row."""
     names, kept = [], []
     for k, (variable, level) in enumerate(balance_rows(fit)):
         is_whole = level is None or len(variable.levels) == 2
         if not is_whole or level is None or level == variable.levels[0]:
             names.append(variable.name if is_whole else f"{variable.name}: {formats.label(level)}")
             kept.append(k)
-    return balance(fit).iloc[kept].set_axis(names)
+    return table.iloc[kept].set_axis(names)
 
 
 def _weighted_means(values: FloatArray, weights: FloatArray, groups: Partition) -> FloatArray:

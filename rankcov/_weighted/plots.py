@@ -31,7 +31,8 @@ def _check_weighted(fit: WeightedFit) -> None:
 def plot_balance(fit: WeightedFit, ax: "Axes | None") -> "Axes":
     _check_weighted(fit)
     ax = plots.axes(ax)
-    table = frames.distinct_balance(fit).sort_values("before", ascending=False, kind="stable")
+    table = frames.distinct_balance(fit, frames.balance(fit))
+    table = table.sort_values("before", ascending=False, kind="stable")
     places = np.arange(len(table))
     ax.hlines(
         places,

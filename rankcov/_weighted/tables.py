@@ -40,14 +40,15 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
             hypothesis="The term has no effect on the response's ranks, given the covariates.",
         )
         notes = [
-            *_largest_difference(fit, "is"),
+            *self._largest_difference("is"),
             "Adjusted figures are for where the groups overlap, on these covariates alone.",
             "The method is checked by simulation, not proved.",
         ]
         page = Page([header, _tests_table(fit), self._group_table(style)], notes)
         if fit.is_weighted:
-            page.notes += map(page.fold, _balance_notes(fit))
-            page.later_tables.append(_balance_table(fit))
+            balance = frames.distinct_balance(fit, self._balance)
+            page.notes.append(page.fold(_balance_note(balance["after"])))
+            page.later_tables.append(_balance_table(balance))
         return page
 
     def analysis(self) -> str:
@@ -103,7 +104,16 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
         )
 
     def remarks(self) -> list[str]:
-        return _largest_difference(self.fit, "was")
+        return self._largest_difference("was")
+
+    def _largest_difference(self, verb: str) -> list[str]:
+        if not self.fit.is_weighted:
+            return []
+        before, after = formats.column(self._balance.max(), 2)
+        return [
+            f"The largest standardised difference in a covariate {verb} {before} before weighting "
+            f"and {after} after."
+        ]
 
     def assumptions(self) -> list[str]:
         fit = self.fit
@@ -112,7 +122,7 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
         overlap = "The groups' ranges of propensity overlapped."
         if fit.overlaps_poorly:
             overlap = "The groups overlapped poorly in propensity, so the p-values can be far off."
-        after = frames.distinct_balance(fit)["after"]
+        after = frames.distinct_balance(fit, self._balance)["after"]
         unlike = after.index[after > frames.WELL_BALANCED].tolist()
         balance = f"No standardised difference exceeded {frames.WELL_BALANCED} after weighting."
         if unlike:
@@ -152,18 +162,15 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
         return ", in the population where the groups overlap"
 
 
-def _balance_notes(fit: WeightedFit) -> list[str]:
-    if not fit.is_weighted:
-        return []
+def _balance_note(after: "pd.Series[float]") -> str:
     note = (
         "Ranked covariates are compared on their normal scores, and a standardised difference "
         f"below {frames.WELL_BALANCED} counts as alike."
     )
-    after = frames.distinct_balance(fit)["after"]
     if (after > frames.WELL_BALANCED).any():
         unlike = some(after.index[after > frames.WELL_BALANCED])
         note += f" For {unlike}, the adjustment rests partly on the regression."
-    return [note]
+    return note
 
 
 def _describe_columns(fit: WeightedFit) -> str:
@@ -210,25 +217,15 @@ def _terms_sentence(fit: WeightedFit) -> str:
     return f"That model took {'; '.join(clauses)}.{products}"
 
 
-def _largest_difference(fit: WeightedFit, verb: str) -> list[str]:
-    if not fit.is_weighted:
-        return []
-    before, after = formats.column(frames.balance(fit).max(), 2)
-    return [
-        f"The largest standardised difference in a covariate {verb} {before} before weighting and "
-        f"{after} after."
-    ]
-
-
 def _tests_table(fit: WeightedFit) -> Table:
     rows = [[name, *f_cells(test)] for name, test in zip(fit.term_titles, fit.f_tests, strict=True)]
     return Table("Tests", ["Term", "F", "df1", "df2", "p"], rows)
 
 
-def _balance_table(fit: WeightedFit) -> Table:
+def _balance_table(balance: pd.DataFrame) -> Table:
     rows = [
         [name, formats.statistic(before, 2), formats.statistic(after, 2)]
-        for name, before, after in frames.distinct_balance(fit).itertuples()
+        for name, before, after in balance.itertuples()
     ]
     header = ["Covariate", "Before weighting", "After weighting"]
     return Table("Largest standardised difference between groups", header, rows)
