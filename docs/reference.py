@@ -17,6 +17,8 @@ from rankcov._ancova.trend import TrendResult
 from rankcov._display.report import Report
 from rankcov._display.summary import Summary
 from rankcov._display.summary_table import SummaryTable
+from rankcov._factorial.results import PooledFactorialResults
+from rankcov._outcomes.pool import PooledResults
 from rankcov._results.resampling import PermutationResult
 
 _HEADING = re.compile(r"^([\w ]+)\n-+\n", re.MULTILINE)
@@ -37,14 +39,24 @@ def _modules() -> list[ModuleType]:
 
 def _returned_classes() -> list[type]:
     """The classes that users get, but do not import."""
-    makers = [*_exported(classical), rankcov.pool, rankcov.joint_test, power.simulate_power]
+    makers = [*_exported(classical), rankcov.joint_test, power.simulate_power]
     names = [(maker, maker.__annotations__["return"]) for maker in makers]
     made = [
         inspect.unwrap(maker).__globals__[name]
         for maker, name in names
         if name.endswith(("Results", "Result"))
     ]
-    return [PermutationResult, TrendResult, LogRankTest, *made, Summary, SummaryTable, Report]
+    pooled = [PooledResults, PooledFactorialResults]
+    return [
+        PermutationResult,
+        TrendResult,
+        LogRankTest,
+        *made,
+        *pooled,
+        Summary,
+        SummaryTable,
+        Report,
+    ]
 
 
 def public_things() -> list[Any]:

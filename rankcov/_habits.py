@@ -102,9 +102,14 @@ _WHEN_COMPARING = "Give that to res.compare(), so that `letters`() and every oth
 _REMARKS: dict[str, _Hints] = {
     "subject": "For repeated measures use RankFactorial or WeightedANCOVA.",
     "strata": (
-        "Only RankANCOVA takes strata. Here, pass blocks or pairs as subject=, or add sites to the "
-        "formula as C(site), and name the factors to test with group=."
+        "RankANCOVA, RankFactorial and WeightedANCOVA take strata, in from_formula(). Elsewhere, "
+        "add sites to the formula as C(site), and name the factors to test with group=."
     ),
+    "ranks": (
+        "That is for RankANCOVA.from_formula() and screen(), with strata=. The other models always "
+        "rank all rows together, and joint_test() ranks within strata. Leave it out here."
+    ),
+    "missing": "Give that to from_formula().",
     "title": (
         "Set `summary`().tables[0].title, or use rankcov.table(res, title=).",
         "Give that to `table`().",

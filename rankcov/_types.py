@@ -13,6 +13,8 @@ BoolArray: TypeAlias = NDArray[np.bool_]
 
 Alternative: TypeAlias = Literal["two-sided", "greater", "less"]
 Missing: TypeAlias = Literal["drop", "raise"]
+MissingOrIndicator: TypeAlias = Literal["drop", "raise", "indicator"]
+Ranks: TypeAlias = Literal["within", "overall"]
 Seed: TypeAlias = int | np.random.SeedSequence | np.random.Generator | None
 
 ScoreName: TypeAlias = Literal[

@@ -11,15 +11,15 @@ from rankcov._ancova.scores import score_design
 from rankcov._ancova.survival import censoring_cautions
 from rankcov._core.balance import Balance
 from rankcov._core.multiplicity import adjust_pvalues, check_adjustment
-from rankcov._core.partition import Partition
 from rankcov._core.progress import progress_bar
 from rankcov._core.regression import Regression
 from rankcov._core.score_test import Layout, ScoreTest, score_test
 from rankcov._design.design import Design, Variable, combine
+from rankcov._design.gaps import own_covariates
 from rankcov._estimates import scoring
 from rankcov._estimates.all_rows import evidence_of_means
 from rankcov._estimates.blocks import Blocks, block_cautions, find_blocks, find_pair_blocks
-from rankcov._estimates.cautions import exact_fit, imbalance, redundancy
+from rankcov._estimates.cautions import exact_fit, imbalance, redundancy, restates_response
 from rankcov._estimates.effects import Wanted
 from rankcov._estimates.evidence import Evidence, Request
 from rankcov._estimates.fit import EffectKind, Moments
@@ -44,6 +44,10 @@ SlopeKind: TypeAlias = Literal["common", "separate", "fixed"]
 _PAIR_COLUMNS = ["meandiff", "se", "t", "df", "pvalue"]
 # The scores that are a row's wins less its losses.
 _COUNT_WINS = ("wilcoxon", "gehan", "hierarchy")
+_FOR_SMALL_STRATA = (
+    'For small strata, make the model with ranks="overall". To keep the ranks within strata, which '
+    "has less power there, use fit(common_slope=True)."
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,6 +88,13 @@ class AncovaFit(ScoreFit):
         return self.slope_kind != "separate"
 
     @property
+    def has_complete_blocks(self) -> bool:
+        """Whether each stratum holds each of three or more groups once."""
+        n_groups, nobs = self.layout.groups.count, self.design.nobs
+        is_full = n_groups > 2 and nobs == n_groups * self.layout.strata.count
+        return bool(is_full and self.layout.counts.nnz == nobs)
+
+    @property
     def efficiency(self) -> float:
         """sum R^2 / sum Z^2, which for least-squares slopes is 1 / (1 - R-squared)."""
         return float(
@@ -105,6 +116,7 @@ class AncovaFit(ScoreFit):
         return {
             "scores": scoring.other_scores(self.design, self.rule_names) or "wilcoxon",
             "slopes": self.slopes[0].tolist() if self.slope_kind == "fixed" else None,
+            "ranks": "overall" if self.design.ranks_overall else "within",
             "common_slope": self.shares_slopes,
         }
 
@@ -172,11 +184,10 @@ class AncovaFit(ScoreFit):
         Ranks within small blocks would make two groups seem to differ when others lie far off.
         """
         strata = self.layout.strata
-        if strata.count == 1 or self.slope_kind == "fixed" or "custom" in self.rule_names:
+        is_so = strata.count == 1 or self.design.ranks_overall
+        if is_so or self.slope_kind == "fixed" or "custom" in self.rule_names:
             return self
-        scores = strata.centre(
-            score_design(self.design, self.rule_names, Partition.whole(self.design.nobs))
-        )
+        scores = score_design(replace(self.design, ranks_overall=True), self.rule_names, strata)
         covariates = scoring.Covariates.of(self.design.covariates, scores[1:], strata).matrix
         z_scores = Regression(covariates, strata, common=True).residuals(scores[0])
         test = score_test(z_scores, self.layout)
@@ -242,7 +253,7 @@ def fit_ancova(
     slope_kind: SlopeKind
     if fixed_slopes is not None:
         slope_kind = "fixed"
-    elif common_slope or not design.blocks:
+    elif common_slope or design.ranks_overall or not design.blocks:
         slope_kind = "common"
     else:
         slope_kind = "separate"
@@ -254,7 +265,7 @@ def fit_ancova(
     slopes = regression.slopes(response) if fixed_slopes is None else fixed_slopes
     z_scores = regression.residuals(response, slopes)
     if not z_scores.any():
-        raise exact_fit(design, remedy="" if regression.common else " Or try common_slope=True.")
+        raise exact_fit(design) if regression.common else _no_stratum_left(design)
 
     test, cautions = compare_groups(z_scores, design, layout)
     if fixed_slopes is None:
@@ -299,9 +310,20 @@ def _spent_strata(
         ValidityCaution(
             f"The covariates fit the response exactly in {spent.sum():,} of the {len(spent):,} "
             f"strata of {strata.name!r} ({some(strata.levels[spent], 3)}), so those carry no "
-            "information. Use fit(common_slope=True)."
+            f"information. {_FOR_SMALL_STRATA}"
         )
     ]
+
+
+def _no_stratum_left(design: Design) -> DataError:
+    """Unless a covariate restates the response, the strata are too small for their own slopes."""
+    if restates_response(design):
+        return exact_fit(design)
+    return DataError(
+        f"The covariates ({some(c.name for c in own_covariates(design))}) fit the ranks of "
+        f"{design.response.name!r} exactly in every stratum of {combine(design.blocks).name!r}, as "
+        f"they do in matched pairs, so nothing is left to compare. {_FOR_SMALL_STRATA}"
+    )
 
 
 def _test_pair(fit: AncovaFit, rows: IntArray, control: Hashable) -> list[float]:

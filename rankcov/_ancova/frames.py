@@ -10,7 +10,7 @@ from rankcov._ancova.covariate_tests import equal_slopes
 from rankcov._ancova.fit import AncovaFit
 from rankcov._ancova.survival import censoring_test
 from rankcov._core.matrices import dense
-from rankcov._core.partition import Partition
+from rankcov._core.partition import Partition, renumber
 from rankcov._core.score_test import ChiSquareTest
 from rankcov._core.scores import midranks
 from rankcov._design.design import Variable, combine
@@ -27,7 +27,12 @@ from rankcov._estimates.descriptions import (
 from rankcov._estimates.heaps import median_cautions
 from rankcov._estimates.one_way import size_advice
 from rankcov._estimates.scoring import column_names
+from rankcov._formats import capitalised
 from rankcov._messages import warn
+from rankcov._types import FloatArray
+
+_FOR_VALUES = "use WeightedANCOVA"
+_FOR_GAPS = "impute that covariate, and pool the fits"
 
 
 def slopes(fit: AncovaFit) -> "pd.Series[float]":
@@ -63,6 +68,21 @@ def _mean_and_median(variable: Variable, groups: Partition) -> tuple[Any, Any]:
     return np.full(groups.count, np.nan), variable.levels[middle.to_numpy(dtype=int)].array
 
 
+def _averages(variable: Variable, groups: Partition) -> list[Any]:
+    """The mean, median and mean rank of the rows that have a value. A group may have none."""
+    observed = variable.observed()
+    used, codes = renumber(groups.codes[variable.codes >= 0])
+    own = Partition(codes, len(used))
+    columns = [*_mean_and_median(observed, own), own.means(midranks(observed.codes))]
+    return [pd.Series(column, index=used).reindex(range(groups.count)).array for column in columns]
+
+
+def _ranks(variable: Variable) -> FloatArray:
+    ranks = np.full(len(variable.codes), np.nan)
+    ranks[variable.codes >= 0] = midranks(variable.observed().codes)
+    return ranks
+
+
 def _with_values(fit: AncovaFit) -> list[Variable]:
     """The ranked variables, less a Surv or a Hierarchy, which has scores alone."""
     return fit.ranked_variables[1:] if fit.design.parts else fit.ranked_variables
@@ -76,11 +96,11 @@ def group_summary(fit: AncovaFit) -> pd.DataFrame:
     if fit.design.parts:
         columns.append(("mean_score", groups.means(fit.response_scores)))
     for variable in _with_values(fit):
-        mean, median = _mean_and_median(variable, groups)
+        mean, median, mean_rank = _averages(variable, groups)
         columns += [
             (Of(variable.name, "mean"), mean),
             (Of(variable.name, "median"), median),
-            (Of(variable.name, "mean_rank"), fit.mean_ranks(variable)),
+            (Of(variable.name, "mean_rank"), mean_rank),
         ]
     columns.append(("mean_z", fit.z_means))
     return named_frame(columns, index=fit.group.levels.rename(fit.group.name))
@@ -90,7 +110,7 @@ def observations(fit: AncovaFit) -> pd.DataFrame:
     design = fit.design
     columns = data_columns(design)
     for variable in _with_values(fit):
-        columns.append((Of(variable.name, "rank"), midranks(variable.codes)))
+        columns.append((Of(variable.name, "rank"), _ranks(variable)))
     for variable, scores in zip(fit.ranked_variables, fit.scores, strict=True):
         columns.append((Of(variable.name, "score"), scores))
     columns += [("fitted_rank", fit.fitted_scores), ("z_score", fit.z_scores)]
@@ -115,8 +135,12 @@ def check_assumptions(fit: AncovaFit) -> pd.DataFrame:
             f"{block_remedy(fit.design, blocks)}"
         )
     checks = []
-    for name, test in zip(names, fit.balance.location, strict=True):
-        checks.append(_balance_check(f"balance: {name}", test, on_blocks * (name in too_even)))
+    for covariate, test in zip(fit.design.covariates, fit.balance.location, strict=True):
+        name = covariate.name
+        remedy = _FOR_GAPS if covariate.role == "gaps" else _FOR_VALUES
+        checks.append(
+            _balance_check(f"balance: {name}", test, on_blocks * (name in too_even), remedy)
+        )
     if len(names) > 1:
         checks.append(_balance_check("balance: all covariates", fit.balance.joint, on_blocks))
     for name, test in zip(names, fit.balance.spread, strict=True):
@@ -135,13 +159,15 @@ def check_assumptions(fit: AncovaFit) -> pd.DataFrame:
     return pd.DataFrame(checks)[["check", "statistic", "df", "pvalue", "advice"]]
 
 
-def _balance_check(name: str, test: ChiSquareTest, on_blocks: str = "") -> _Check:
+def _balance_check(
+    name: str, test: ChiSquareTest, on_blocks: str = "", remedy: str = _FOR_VALUES
+) -> _Check:
     if test.pvalue < IMBALANCE_LEVEL:
-        advice = "The groups differ, so this test's p-value can be far off. Use WeightedANCOVA."
+        advice = f"The groups differ, so this test's p-value can be far off. {capitalised(remedy)}."
     elif on_blocks:
         advice = on_blocks
     elif test.pvalue < ADVICE_LEVEL:
-        advice = "Harmless if the groups were randomised; if not, use WeightedANCOVA."
+        advice = f"Harmless if the groups were randomised; if not, {remedy}."
     elif test.df:
         advice = "No sign of imbalance."
     else:

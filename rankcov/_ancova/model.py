@@ -15,12 +15,13 @@ from rankcov._ancova.scores import design_rules, score_design
 from rankcov._design import oneway
 from rankcov._design.composite import Hierarchy, Surv
 from rankcov._design.design import Design
+from rankcov._design.gaps import read_missing
 from rankcov._design.terms import caller_namespace, read_terms
 from rankcov._estimates import scoring
 from rankcov._habits import explains_keywords
 from rankcov._messages import count, some, warn
 from rankcov._options import check_choice
-from rankcov._types import CensoredScores, FloatArray, Missing, Scores
+from rankcov._types import CensoredScores, FloatArray, MissingOrIndicator, Ranks, Scores
 from rankcov.exceptions import DataError
 
 
@@ -43,12 +44,16 @@ class RankANCOVA:
         The covariates, one column each and no constant. Unordered ones are dummy-coded.
     strata : array-like or DataFrame, optional
         Each row's stratum, in one column or several.
+    ranks : {"within", "overall"}
+        Whether to rank in each stratum, or all rows together with one set of slopes. Groups are
+        compared within strata either way. Use `"overall"` for matched pairs and small centres.
     scores : str, function or mapping
         `"wilcoxon"` (ranks), `"normal"`, `"vanderwaerden"`, `"savage"`, `"median"`, `"identity"`,
         a function on (0, 1), or a mapping from variable name to one of these. A `Surv` takes
         `"wilcoxon"` (Gehan's), `"logrank"` or `"peto"`.
-    missing : {"drop", "raise"}
+    missing : {"drop", "raise", "indicator"}
         `"drop"` leaves out rows with a missing value and counts them; `"raise"` refuses them.
+        `"indicator"`, for randomised groups, keeps those that lack only covariates.
 
     References
     ----------
@@ -75,14 +80,15 @@ class RankANCOVA:
         exog: Any = None,
         *,
         strata: Any = None,
+        ranks: Ranks = "within",
         scores: Scores | CensoredScores = "wilcoxon",
-        missing: Missing = "drop",
+        missing: MissingOrIndicator = "drop",
     ) -> None:
         if isinstance(endog, str):
             raise DataError("To use a formula, call RankANCOVA.from_formula(formula, data).")
-        self._prepare(
-            oneway.from_arrays(endog, group, exog, strata=strata, missing=missing), scores
-        )
+        missing, keeps_gaps = read_missing(missing)
+        design = oneway.from_arrays(endog, group, exog, strata, missing, keeps_gaps=keeps_gaps)
+        self._prepare(oneway.with_ranks(design, ranks), scores)
 
     @classmethod
     @explains_keywords
@@ -93,9 +99,10 @@ class RankANCOVA:
         *,
         group: str | Sequence[str] | None = None,
         strata: str | Sequence[str] | None = None,
+        ranks: Ranks = "within",
         scores: Scores | CensoredScores = "wilcoxon",
         subset: Any = None,
-        missing: Missing = "drop",
+        missing: MissingOrIndicator = "drop",
     ) -> Self:
         """Make the model from a formula such as `"y ~ C(group) + x1 + x2"`.
 
@@ -110,7 +117,10 @@ class RankANCOVA:
             The column to test, needed if several terms are categorical. The others become
             covariates.
         strata : str or list of str, optional
-            The columns that mark strata, such as centres. Rows are ranked and compared within them.
+            The columns that mark strata, such as centres or blocks. Rows are compared within them.
+        ranks : {"within", "overall"}
+            Whether to rank in each stratum, or all rows together with one set of slopes. Groups are
+            compared within strata either way. Use `"overall"` for matched pairs and small centres.
         scores : str, function or mapping
             `"wilcoxon"` (ranks), `"normal"`, `"vanderwaerden"`, `"savage"`, `"median"`,
             `"identity"`, a function on (0, 1), or a mapping from variable name to one of these.
@@ -118,8 +128,9 @@ class RankANCOVA:
         subset : array-like of bool, optional
             The rows to use, as in `data["age"] >= 18`. The others are set aside before anything
             is computed, and do not count as dropped.
-        missing : {"drop", "raise"}
+        missing : {"drop", "raise", "indicator"}
             `"drop"` leaves out rows with a missing value and counts them; `"raise"` refuses them.
+            `"indicator"`, for randomised groups, keeps those that lack only covariates.
 
         Returns
         -------
@@ -134,11 +145,18 @@ class RankANCOVA:
         0.0306
         """
         terms = read_terms(formula, data, caller_namespace(), subset)
+        missing, keeps_gaps = read_missing(missing)
         design = oneway.from_terms(
-            terms, terms.response, group=group, strata=strata, missing=missing, takes_parts=True
+            terms,
+            terms.response,
+            group=group,
+            strata=strata,
+            missing=missing,
+            takes_parts=True,
+            keeps_gaps=keeps_gaps,
         )
         model = cls.__new__(cls)
-        model._prepare(design, scores)
+        model._prepare(oneway.with_ranks(design, ranks), scores)
         return model
 
     def _prepare(self, design: Design, scores: Scores | CensoredScores) -> None:
@@ -165,6 +183,7 @@ class RankANCOVA:
             Quade's T(lambda): `[1]` compares the change in rank from a baseline.
         common_slope : bool
             With strata, fit one set of slopes for all in place of one for each.
+            `ranks="overall"` always does.
 
         Returns
         -------

@@ -44,13 +44,15 @@ def design_rules(design: Design, scores: Any) -> list[Any]:
 
 
 def score_design(design: Design, rules: Sequence[Any], strata: Partition) -> FloatArray:
-    """A row of scores for the response, and one for each ranked covariate."""
-    covariates = scoring.ranked(design.covariates)
+    """A row of scores for the response, and one for each ranked covariate, centred by stratum."""
+    covariates, overall = scoring.ranked(design.covariates), design.ranks_overall
     if design.parts:
-        response = _composite_scores(design, rules[0], strata)
-        scores = np.vstack([response, scoring.score_all(covariates, rules[1:], strata)])
+        ranked_in = Partition.whole(design.nobs) if overall else strata
+        response = _composite_scores(design, rules[0], ranked_in)
+        others = scoring.score_all(covariates, rules[1:], strata, overall=overall)
+        scores = np.vstack([strata.centre(response) if overall else response, others])
     else:
-        scores = scoring.score_all([design.response, *covariates], rules, strata)
+        scores = scoring.score_all([design.response, *covariates], rules, strata, overall=overall)
     if not scores[0].any():
         where = "within each stratum" if design.blocks else "under these scores"
         raise DataError(

@@ -21,6 +21,7 @@ from rankcov._reports.phrases import (
     compared,
     covariate_names,
     f_cells,
+    indicator_advice,
     plain_test,
     within_strata,
 )
@@ -69,6 +70,7 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
                     page.fold("The covariates are left to params and covariate_table.")
                 )
         page.notes += _strata_notes(fit)
+        page.advice += indicator_advice(fit.design)
         return page
 
     def _describe_method(self) -> str:
@@ -89,6 +91,10 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
         """With no covariates: its name, and any source but that of its scores."""
         if not self.fit.uses_ranks:
             return _NAMED_TESTS.get(self.fit.rule_names[0], "a linear rank test"), ""
+        if self.design.ranks_overall:
+            return "a linear rank test", ""
+        if n_groups > 2 and self.fit.has_complete_blocks:
+            return "Friedman's test", "friedman"
         return plain_test(n_groups, has_strata=bool(self.design.blocks))
 
     def _name(self, n_groups: int) -> str:
@@ -98,6 +104,8 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
             name = f"{self._author} rank analysis of covariance"
         if not fit.uses_ranks and (fit.design.covariates or fit.rule_names[0] not in _NAMED_TESTS):
             details.append(_all_scores(fit))
+        if fit.design.ranks_overall:
+            details.append("overall ranks")
         if fit.slope_kind == "fixed":
             details.append("fixed slopes")
         return f"{name} ({', '.join(details)})" if details else name
@@ -136,6 +144,8 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
         fit, design = self.fit, self.design
         scores = "ranks" if fit.uses_ranks else _all_scores(fit)
         within = within_strata(fit.strata)
+        if design.ranks_overall and (self.gives_test or self.pools_spreads):
+            within = f" taken over all observations and centred{within}"
         form = "chi-square" if self.chi_square else "F"
         if not (self.gives_test or self.pools_spreads):  # No test of scores is reported.
             start = f"{compared(design)} on ranks{within}{adjusted_for(design).removesuffix(',')}."
@@ -194,8 +204,10 @@ def _strata_notes(fit: AncovaFit) -> list[str]:
 def _chi_square_table(fit: AncovaFit) -> Table:
     if fit.rule_names[0] != "wilcoxon":
         name = "same scores"
+    elif fit.design.ranks_overall:
+        name = "overall ranks"
     elif fit.design.blocks:
-        name = "van Elteren"
+        name = "Friedman" if fit.has_complete_blocks else "van Elteren"
     else:
         name = "Kruskal-Wallis H"
     tests = [(f"Unadjusted ({name})", fit.unadjusted)]

@@ -1,11 +1,14 @@
 """The score test for many outcomes at once."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from rankcov._core.batch_scores import rescore, score_outcomes
+from rankcov._core.batch_scores import centre_present, rescore, score_outcomes
 from rankcov._core.matrices import dense, inverse_root
+from rankcov._core.partition import Partition
 from rankcov._core.regression import Regression, without_noise
 from rankcov._core.score_test import Layout, one_row_dominates
 from rankcov._types import Array, BoolArray, FloatArray, ScoreRule
@@ -25,12 +28,14 @@ class BatchTest:
 
     W is the outcome's whitener. Complete outcomes share `regression`. One with missing rows is
     tested as if they had been dropped, so `columns` keeps each covariate column's values and rule,
-    to score it again. Outcomes lie along the first axis of every array.
+    to score it again. Outcomes lie along the first axis of every array. `overall` scores are those
+    of all rows, centred in each stratum.
     """
 
     layout: Layout
     regression: Regression
     columns: list[tuple[Array, ScoreRule]]
+    overall: bool = False
 
     @property
     def entries_each(self) -> int:
@@ -68,9 +73,18 @@ class BatchTest:
         """Z for each row of `values`, and which entries are present if some are not."""
         present = ~np.isnan(values)
         if present.all():
-            scores = score_outcomes(values, present=None, rule=rule, strata=self.layout.strata)
+            scores = self._score(score_outcomes, values, None, rule)
             return self.regression.residuals(scores), None
         return self._incomplete_residuals(values, present, rule), present
+
+    def _score(
+        self, scorer: Callable[..., FloatArray], values: Array, present: Any, rule: ScoreRule
+    ) -> FloatArray:
+        strata = self.layout.strata
+        if not self.overall:
+            return scorer(values, present, rule, strata)
+        scores = scorer(values, present, rule, Partition.whole(len(strata.codes)))
+        return strata.centre(scores) if present is None else centre_present(scores, present, strata)
 
     def _incomplete_residuals(
         self, values: FloatArray, present: BoolArray, rule: ScoreRule
@@ -78,11 +92,11 @@ class BatchTest:
         """Z from a regression for each outcome, on covariates scored over its own rows."""
         strata = self.layout.strata
         n_outcomes, nobs = values.shape
-        scores = score_outcomes(values, present, rule, strata)
+        scores = self._score(score_outcomes, values, present, rule)
         totals = strata.sums_of_squares(scores)
         covariates = np.empty((n_outcomes, len(self.columns), nobs))
         for k, (column, column_rule) in enumerate(self.columns):
-            covariates[:, k] = rescore(column, present, column_rule, strata)
+            covariates[:, k] = self._score(rescore, column, present, column_rule)
 
         residuals = scores  # The fit is taken off in place.
         if self.regression.common:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from rankcov._core.chunks import spans
-from rankcov._core.matrices import cholesky_factor, dense, inverse_root, stratum_grams
+from rankcov._core.matrices import cholesky_factor, inverse_root, stratum_grams
 from rankcov._core.partition import Partition
 from rankcov._core.permutation.relabelling import Relabelling
 from rankcov._core.score_test import Layout
@@ -35,7 +35,7 @@ def joint_covariance(centred: FloatArray, layout: Layout) -> FloatArray:
         within = (
             stratum_grams(centred[:, rows], these) / np.maximum(these.sizes - 1, 1)[:, None, None]
         )
-        covariance += np.tensordot(within, _allocation(dense(layout.counts[span])), axes=(0, 0))
+        covariance += np.tensordot(within, _allocation(layout.counts_in(span)), axes=(0, 0))
     # From (score, score, group, group) to the order of the Kronecker product.
     return covariance.transpose(0, 2, 1, 3).reshape(n_scores * n_groups, n_scores * n_groups)
 

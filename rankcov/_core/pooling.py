@@ -33,8 +33,13 @@ def pool_scalars(estimates: FloatArray, variances: FloatArray, df: FloatArray | 
         between = (1 + 1 / m) * estimates.var(axis=0, ddof=1)
         share = between / (within + between)
         combined_df = pooled_df(share, m, df)
-        fmi = share + (1 - share) * 2 / (combined_df + 3)
+        fmi = missing_information(share, combined_df)
     return Pooled(estimates.mean(axis=0), np.sqrt(within + between), combined_df, fmi)
+
+
+def missing_information(share: FloatArray | float, df: FloatArray | float) -> FloatArray:
+    """The fmi of `pool_scalars`, from lambda and the pooled df."""
+    return np.asarray(share + (1 - share) * 2 / (df + 3))
 
 
 def pool_limits(rows: FloatArray, df: FloatArray, alpha: float) -> FloatArray:

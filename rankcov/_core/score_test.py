@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import special
 
-from rankcov._core.matrices import dense, indicator
+from rankcov._core.matrices import dense, indicator, inner_products
 from rankcov._core.partition import Partition
 from rankcov._storage import Record
 from rankcov._tolerances import CANCELLATION
@@ -19,6 +19,9 @@ SMALL_GROUP = 5
 
 # With more groups, the matrix of groups by groups is not formed.
 _MAX_DENSE_GROUPS = 400
+
+# Up to this many, a full table of groups by strata is quicker than a sparse one.
+_MAX_TABLED_GROUPS = 16
 
 # The chi-square that one row must be able to give alone: p is about 0.005 on 1 df.
 DOMINANT_CHI2 = 8
@@ -71,14 +74,32 @@ class Layout:
         """Sparse table of strata by groups."""
         return (indicator(self.strata) @ indicator(self.groups).T).tocsr()
 
+    @cached_property
+    def _columns(self) -> FloatArray | None:
+        """The same table in full, as groups by strata, if that is no larger than the data."""
+        n_groups, n_strata = self.groups.count, self.strata.count
+        if n_groups > _MAX_TABLED_GROUPS or n_groups * n_strata > 2 * len(self.groups.codes):
+            return None
+        cells = self.groups.codes.astype(np.intp) * n_strata + self.strata.codes
+        return np.bincount(cells, minlength=n_groups * n_strata).reshape(n_groups, -1).astype(float)
+
+    def counts_in(self, strata: slice) -> FloatArray:
+        """Some rows of `counts`, in full."""
+        return dense(self.counts[strata]) if self._columns is None else self._columns[:, strata].T
+
+    def _links(self, weights: FloatArray) -> FloatArray:
+        """sum_h weight_h c_h c_h'."""
+        if self._columns is None:
+            return dense(self.counts.T @ self.counts.multiply(weights[:, None]))
+        return inner_products(self._columns * weights, self._columns)
+
     def variances(self, centred: FloatArray) -> FloatArray:
         """Each stratum's s_h^2, which is zero if it has one row."""
         return self.strata.sums_of_squares(centred) / np.maximum(self.strata.sizes - 1, 1)
 
     def covariance(self, variances: FloatArray) -> FloatArray:
         """V, the covariance of the group sums."""
-        weights = variances / self.strata.sizes
-        links = dense(self.counts.T @ self.counts.multiply(weights[:, None]))
+        links = self._links(variances / self.strata.sizes)
         # Each row of V sums to zero, which gives the diagonal without a subtraction.
         np.fill_diagonal(links, 0)
         return np.asarray(np.diag(links.sum(axis=1)) - links)
@@ -86,8 +107,12 @@ class Layout:
     def linked_sets(self, variances: FloatArray) -> IntArray:
         """A label for each group; groups share one if strata with any spread join them."""
         n_groups = self.groups.count
+        if not variances.any():
+            return np.arange(n_groups)
         if self.strata.count == 1:
-            return np.arange(n_groups) if variances[0] == 0 else np.zeros(n_groups, dtype=int)
+            return np.zeros(n_groups, dtype=int)
+        if self._columns is not None and self._links(1.0 * (variances > 0))[0].all():
+            return np.zeros(n_groups, dtype=int)  # Every group meets the first, as is usual.
         from scipy import sparse
         from scipy.sparse.csgraph import connected_components
 

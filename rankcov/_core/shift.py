@@ -26,7 +26,12 @@ _ON_BOUNDARY = 1e-9
 
 
 def adjusted_shift(
-    values: FloatArray, regression: Regression, layout: Layout, critical: float
+    values: FloatArray,
+    regression: Regression,
+    layout: Layout,
+    critical: float,
+    *,
+    overall: bool = False,
 ) -> tuple[float, float, float]:
     """The shift and its limits by the rank ANCOVA, for rows that list the first group first.
 
@@ -35,9 +40,12 @@ def adjusted_shift(
     and n_h2 rows:
 
         z = (sum of Z in the second group) / sqrt(sum_h s_h^2 n_h1 n_h2 / (n_h1 + n_h2))
+
+    The ranks are those within strata or, if `overall`, those of all rows.
     """
     strata = layout.strata
-    rank_scale = 1 / strata.broadcast(strata.sizes + 1.0)
+    ranked_in = Partition.whole(len(values)) if overall else strata
+    rank_scale = 1 / ranked_in.broadcast(ranked_in.sizes + 1.0)
     weights = allocation(layout)
 
     def signed_root(ranks: FloatArray) -> FloatArray:
@@ -49,7 +57,9 @@ def adjusted_shift(
     statistic: Statistic = signed_root
     if strata.count == 1 and isinstance(regression.covariates, np.ndarray):
         statistic = _projected_root(regression, layout.groups)
-    return invert_rank_test(values, layout.groups, strata, statistic=statistic, critical=critical)
+    return invert_rank_test(
+        values, layout.groups, ranked_in, statistic=statistic, critical=critical
+    )
 
 
 def studentised_shift(

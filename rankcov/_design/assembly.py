@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -14,10 +13,10 @@ from rankcov._design.checks.events import part_cautions
 from rankcov._design.columns import Column
 from rankcov._design.design import Design, Part, Variable, distinct_names
 from rankcov._design.frames import common_index, no_rows
+from rankcov._design.gaps import check_missing, gap_flags, with_gaps
 from rankcov._design.losses import count_losses, loss_hint, unlabelled_cautions
 from rankcov._design.sorting import sort_out
 from rankcov._messages import Caution, DataCaution, count, join, quote
-from rankcov._options import check_choice
 from rankcov._threads import on_threads
 from rankcov._types import BoolArray, IntArray, Missing
 from rankcov.exceptions import DataError
@@ -35,28 +34,40 @@ def assemble(
     missing: Missing,
     cautions: Iterable[Caution] = (),
     n_excluded: int = 0,
-    blocks_are_subjects: bool = False,
+    subjects: Sequence[Column] = (),
+    keeps_gaps: bool = False,
 ) -> Design:
-    """Line the columns up, drop incomplete rows, and copy what is left into a Design."""
-    check_choice("missing", missing, get_args(Missing))
+    """Line the columns up, drop incomplete rows, and copy what is left into a Design.
+
+    The `subjects` become its last blocks. If it `keeps_gaps`, rows that lack only covariates stay.
+    """
+    check_missing(missing)
     columns = [
         response.as_ranked(),
         *(column.as_labels() for column in factors),
         *map(_as_covariate, covariates),
-        *(column.as_labels() for column in blocks),
+        *(column.as_labels() for column in (*blocks, *subjects)),
     ]
     index = common_index((column.name, len(column.values), column.index) for column in columns)
-    keep = complete_rows(columns, missing)
     names = distinct_names(column.name for column in columns)
     first_covariate = 1 + len(factors)
     first_block = first_covariate + len(covariates)
+    first_subject = first_block + len(blocks)
+    optional = range(first_covariate, first_block) if keeps_gaps else range(0)
+    needed = [_as_complete(c) if k in optional else c for k, c in enumerate(columns)]
+    keep = complete_rows(needed, missing)
 
     variables = []
     all_cautions = list(cautions)
-    named = list(zip(names, columns, strict=True))
-    encoded = on_threads(lambda pair: _encode(*pair, keep), named, nobs=len(index))
+    masks = [_with_a_value(c, keep) if k in optional else keep for k, c in enumerate(columns)]
+    named = list(zip(names, columns, masks, strict=True))
+    encoded = on_threads(lambda each: _encode(*each), named, nobs=len(index))
     for position, (column, (variable, sizes)) in enumerate(zip(columns, encoded, strict=True)):
-        variables.append(variable)
+        if position in optional:
+            lacking = column.missing if keep is None else column.missing[keep]
+            variables.append(with_gaps(variable, lacking))
+        else:
+            variables.append(variable)
         is_factor = 1 <= position < first_covariate
         all_cautions += _level_cautions(variable, is_factor=is_factor)
         if is_factor and sizes is not None:
@@ -70,17 +81,23 @@ def assemble(
             for source in column.inputs or [column]:
                 all_cautions += flags.blank_flag_cautions(column, source)
 
-    subjects = columns[first_block:] if blocks_are_subjects else []
+    if len(subjects) > 1:  # Labels that start again in each arm or centre name that column twice.
+        for position in range(first_subject, len(columns)):
+            variables[position] = replace(variables[position], name=columns[position].name)
+    own = variables[first_covariate:first_block]
+    losses = None
+    if keep is not None:
+        losses = count_losses(needed, names, len(factors), keep, columns[first_subject:])
     used = index if keep is None else index[keep]
     design = Design(
         response=variables[0],
         factors=tuple(variables[1:first_covariate]),
-        covariates=tuple(variables[first_covariate:first_block]),
+        covariates=(*own, *gap_flags(own)) if keeps_gaps else tuple(own),
         blocks=tuple(variables[first_block:]),
         index=used,
         n_dropped=len(index) - len(used),
         cautions=tuple(dict.fromkeys(all_cautions)),
-        losses=None if keep is None else count_losses(columns, names, len(factors), keep, subjects),
+        losses=losses,
         n_excluded=n_excluded,
     )
     with naming_suspects(design):
@@ -104,6 +121,15 @@ def naming_suspects(design: Design) -> Iterator[None]:
 def _as_covariate(column: Column) -> Column:
     """Labels stay labels, to become dummies. All else must have an order."""
     return column if column.kind == "label" and not column.problem else column.as_ranked()
+
+
+def _as_complete(column: Column) -> Column:
+    """For the count of the rows that are dropped."""
+    return replace(column, missing=np.zeros(len(column.values), dtype=bool))
+
+
+def _with_a_value(column: Column, keep: BoolArray | None) -> BoolArray:
+    return ~column.missing if keep is None else keep & ~column.missing
 
 
 def complete_rows(columns: Sequence[Column], missing: Missing) -> BoolArray | None:

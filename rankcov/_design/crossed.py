@@ -11,6 +11,7 @@ from rankcov._design.checks.labels import factor_order_cautions
 from rankcov._design.checks.measurements import describe_measurements, guessed_factor_cautions
 from rankcov._design.design import Design
 from rankcov._design.losses import loss_cautions, loss_hint
+from rankcov._design.strata import as_covariate, check_roles
 from rankcov._design.subjects import has_replicates, within_factors
 from rankcov._design.terms import Terms
 from rankcov._messages import Caution, DataCaution, count, some
@@ -30,7 +31,9 @@ def from_terms(
     subject: Hashable | Sequence[Hashable] | None,
     missing: Missing,
     smallest: int,
+    strata: Hashable | Sequence[Hashable] | None = None,
     replicates: bool = False,
+    keeps_gaps: bool = False,
     guess: Callable[[Terms], list[int]] = Terms.factor_candidates,
 ) -> tuple[Design, Crossing]:
     """The design, if every cell has at least `smallest` rows.
@@ -39,23 +42,24 @@ def from_terms(
     terms. Terms made of factors alone are tested, main effects first. The others are covariates.
     """
     response = terms.response
-    if group is None:
-        terms.check_text()
-        positions = guess(terms)
-    else:
-        terms, positions = terms.with_groups(group)
-        terms.check_text(but=positions)
+    centres, subjects = terms.named("strata", strata), terms.named("subject", subject)
+    terms, positions = (terms, []) if group is None else terms.with_groups(group)
+    check_roles(terms, centres, subjects)
+    terms.check_text(but=positions)
+    positions = positions or guess(terms)
     tested, covariate_terms = _split_terms(terms, positions, named=group is not None)
     design = assemble(
         response,
         factors=[terms.columns[k] for k in positions],
         covariates=terms.covariates(covariate_terms),
-        blocks=terms.named("subject", subject),
+        blocks=centres,
         missing=missing,
         cautions=terms.evaluator.cautions,
         n_excluded=terms.evaluator.frame.n_excluded,
-        blocks_are_subjects=True,
+        subjects=subjects,
+        keeps_gaps=keeps_gaps,
     )
+    design = as_covariate(design, len(centres))
     with naming_suspects(design):
         _check_cells(design, smallest)
 

@@ -14,12 +14,16 @@ from rankcov._types import BoolArray, FloatArray, IntArray
 
 @dataclass(frozen=True, eq=False)
 class Variable(Record):
-    """A complete column, as each row's position among the sorted distinct values.
+    """A column, as each row's position among the sorted distinct values.
 
     Rank methods need nothing more, so dates, huge integers and categories look alike from here.
     `stated_order` is whether the formula gave the order of the levels, and `ordered` whether labels
     run from low to high. `has_reference` is whether `Treatment()` named the first level.
     `guessed_order` is whether the order is that of `levels="natural"`.
+
+    Only a covariate that is kept by missing="indicator" `has_gaps`, with the code -1. A covariate
+    that is no term of the formula has a `role`: it flags the "gaps" of the columns that are its
+    `sources`, or it stands for those "strata".
     """
 
     name: str
@@ -30,9 +34,22 @@ class Variable(Record):
     ordered: bool = False
     has_reference: bool = False
     guessed_order: bool = False
+    role: Literal["", "gaps", "strata"] = ""
+    sources: tuple[str, ...] = ()
+
+    @property
+    def has_gaps(self) -> bool:
+        return bool(self.codes.min(initial=0) < 0)
+
+    def observed(self) -> "Variable":
+        """The rows that have a value."""
+        return replace(self, codes=self.codes[self.codes >= 0])
 
     def values(self) -> Any:
         """Each row's value, as a pandas array."""
+        if self.has_gaps:
+            present = pd.Series(self.observed().values(), index=np.flatnonzero(self.codes >= 0))
+            return present.reindex(np.arange(len(self.codes))).array
         if self.kind in ("ordinal", "label") and self.levels.dtype != bool:
             ordered = self.kind == "ordinal"
             return pd.Categorical.from_codes(self.codes, self.levels, ordered=ordered)
@@ -45,6 +62,8 @@ class Variable(Record):
     def rows(self, rows: IntArray) -> "Variable":
         """The variable on some of its rows."""
         used, codes = np.unique(self.codes[rows], return_inverse=True)
+        if len(used) and used[0] < 0:
+            used, codes = used[1:], codes - 1
         return replace(self, codes=codes, levels=self.levels.take(used))
 
 
@@ -115,7 +134,7 @@ class Design(Record):
     if rows were dropped. `n_excluded` counts those outside the user's subset.
 
     A Surv or a Hierarchy is held in `parts`. The `response` then has only its name to give: its
-    values are row numbers.
+    values are row numbers. With `ranks_overall`, tests rank the rows of all strata together.
     """
 
     response: Variable
@@ -128,6 +147,7 @@ class Design(Record):
     losses: Losses | None = None
     n_excluded: int = 0
     parts: tuple[Part, ...] = ()
+    ranks_overall: bool = False
 
     @property
     def nobs(self) -> int:
@@ -181,7 +201,7 @@ def combine(variables: Sequence[Variable]) -> Variable:
     codes = np.zeros(len(variables[0].codes), dtype=np.int64)
     for variable in variables:
         # Renumbering at each step keeps the keys from overflowing, however many variables come.
-        keys = codes * len(variable.levels) + variable.codes
+        keys = codes * (len(variable.levels) + 1) + variable.codes  # With room for a gap.
         _, first_rows, codes = np.unique(keys, return_index=True, return_inverse=True)
     names = [variable.name for variable in variables]
     labels = [variable.levels[variable.codes[first_rows]] for variable in variables]
@@ -190,7 +210,10 @@ def combine(variables: Sequence[Variable]) -> Variable:
 
 
 def as_indicators(covariates: Sequence[Variable]) -> list[Variable]:
-    """The covariates, with each categorical one as a 0/1 variable for every level but its first."""
+    """The covariates, with each categorical one as a 0/1 variable for every level but its first.
+
+    A gap is 0 in all of those. With its flag, that makes it one more level.
+    """
     expanded = []
     for covariate in covariates:
         if covariate.kind != "label":
@@ -207,7 +230,7 @@ def column_spans(variables: Sequence[Variable]) -> list[slice]:
     spans = []
     start = 0
     for variable in variables:
-        width = len(variable.levels) - 1 if variable.kind == "label" else 1
+        width = max(len(variable.levels) - 1, 0) if variable.kind == "label" else 1
         spans.append(slice(start, start + width))
         start += width
     return spans

@@ -11,6 +11,7 @@ from scipy import special
 
 from rankcov._design.columns import Column
 from rankcov._design.design import Design, Losses
+from rankcov._design.gaps import flags_of, lacks_any
 from rankcov._messages import Caution, DataCaution, ValidityCaution, count, quote, some
 from rankcov._types import BoolArray, FloatArray, IntArray
 
@@ -120,6 +121,11 @@ def describe_rows(design: Design) -> str:
             if shares:
                 parts.append(f"by {factor.name}: {_first_few(shares)}")
         description += f" ({'; '.join(parts)})"
+    if flags := flags_of(design):
+        by_column = [f"{flag.codes.sum():,} in {name!r}" for flag in flags for name in flag.sources]
+        description += (
+            f", {lacks_any(design).sum():,} kept by a missing indicator ({_first_few(by_column)})"
+        )
     if design.n_excluded:
         description += f", {design.n_excluded:,} outside the subset"
     return description

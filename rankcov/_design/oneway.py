@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, get_args
 
 import numpy as np
 
@@ -17,7 +17,8 @@ from rankcov._design.frames import name_of, split_columns
 from rankcov._design.losses import loss_cautions, loss_hint
 from rankcov._design.terms import Terms
 from rankcov._messages import MAX_CHOICES, Caution, DataCaution, count, some
-from rankcov._types import Missing
+from rankcov._options import check_choice
+from rankcov._types import Missing, Ranks
 from rankcov.exceptions import DataError
 
 
@@ -29,6 +30,7 @@ def from_terms(
     strata: Hashable | Sequence[Hashable] | None,
     missing: Missing,
     takes_parts: bool = False,
+    keeps_gaps: bool = False,
 ) -> Design:
     """The design of a formula. Every term but the group is a covariate.
 
@@ -56,6 +58,7 @@ def from_terms(
         missing=missing,
         cautions=terms.evaluator.cautions,
         n_excluded=terms.evaluator.frame.n_excluded,
+        keeps_gaps=keeps_gaps,
     )
     design = _checked(design, response)
     if group is not None or terms.columns[position].declared:
@@ -80,7 +83,9 @@ def _guess_cautions(terms: Terms, position: int, design: Design) -> list[Caution
     return cautions + guessed_factor_cautions(factor, column.written)
 
 
-def from_arrays(endog: Any, group: Any, exog: Any, strata: Any, missing: Missing) -> Design:
+def from_arrays(
+    endog: Any, group: Any, exog: Any, strata: Any, missing: Missing, *, keeps_gaps: bool = False
+) -> Design:
     """The design of separate arrays. Those with no name are y, group, x1, x2, ... and stratum."""
     covariates = [] if exog is None else split_columns(exog, "x")
     blocks = [] if strata is None else split_columns(strata, "stratum")
@@ -95,8 +100,15 @@ def from_arrays(endog: Any, group: Any, exog: Any, strata: Any, missing: Missing
         covariates=[read_column(name, values) for name, values in covariates],
         blocks=[read_column(name, values) for name, values in blocks],
         missing=missing,
+        keeps_gaps=keeps_gaps,
     )
     return _checked(design, response)
+
+
+def with_ranks(design: Design, ranks: Ranks) -> Design:
+    """With no strata, all rows are ranked together either way."""
+    check_choice("ranks", ranks, get_args(Ranks))
+    return replace(design, ranks_overall=True) if ranks == "overall" and design.blocks else design
 
 
 def choose_group(terms: Terms, to_test_all: str = "use RankFactorial or WeightedANCOVA") -> int:

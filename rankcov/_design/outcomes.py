@@ -1,7 +1,7 @@
 """A table of many outcomes, read a few columns at a time."""
 
 from collections.abc import Mapping
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -21,9 +21,9 @@ from rankcov._design.frames import (
     refuse_lazy,
     to_series,
 )
+from rankcov._design.gaps import check_missing
 from rankcov._design.losses import excess_losses
 from rankcov._messages import Caution, quote, some
-from rankcov._options import check_choice
 from rankcov._types import BoolArray, FloatArray, IntArray, Missing
 from rankcov.exceptions import DataError
 
@@ -42,7 +42,7 @@ class Outcomes:
         if isinstance(table, Surv | Hierarchy):
             raise DataError("Only RankANCOVA takes a Surv or a Hierarchy. Fit each one there.")
         self.index = index_of(table)
-        check_choice("missing", missing, get_args(Missing))
+        check_missing(missing)
         self.missing = missing
         self.blurred: set[int] = set()
         self.lopsided: set[int] = set()

@@ -92,7 +92,7 @@ def _repeat_hint(design: Design, frame: Frame, subject_and_cell: IntArray) -> st
         )
 
     for covariate in design.covariates:
-        if tells_apart(covariate.codes):
+        if not covariate.role and tells_apart(covariate.codes):
             remedy = "add it to group=" if covariate.kind == "label" else "make it a factor"
             return (
                 f" {covariate.name!r} does, but entered as a covariate: {remedy}, as "

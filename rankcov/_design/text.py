@@ -122,9 +122,9 @@ def spoilt_numbers(name: str, values: Sequence[Any], numbers: Sequence[Any]) -> 
         )
     if separated := matching(_WITH_SEPARATORS):
         return _separator_advice(name, values, separated)
-    if remedy := limit_remedy(name, values):
-        return f"{name!r} has text among its numbers: {some(texts)}. {remedy}"
     if len(texts) < len(values):
+        if remedy := limit_remedy(name, values):
+            return f"{name!r} has text among its numbers: {some(texts)}. {remedy}"
         return (
             f"{name!r} has text among its numbers: {some(texts)}. Replace the text with numbers, "
             "or with missing values (na_values= in read_csv)."

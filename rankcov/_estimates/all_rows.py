@@ -4,12 +4,8 @@ import numpy as np
 
 from rankcov._core.bounded import Scaled
 from rankcov._core.familywise import Dependence
-from rankcov._core.partition import Partition
-from rankcov._core.regression import Regression
-from rankcov._design.design import Design
 from rankcov._estimates.evidence import Evidence, PairTests
 from rankcov._estimates.pairs import Pairs
-from rankcov._estimates.scoring import Covariates, score
 from rankcov._messages import EstimateCaution, warn
 from rankcov._types import FloatArray, IntArray
 
@@ -34,15 +30,6 @@ def evidence_of_means(
     warn_of_no_variance(pairs, tests)
     dependence = Dependence(covariance, pairs.first, pairs.second, df)
     return Evidence("means", sizes, tests, dependence, meandiff=Scaled.of(meandiff, se))
-
-
-def mean_ranks(design: Design, groups: Partition) -> tuple[FloatArray, FloatArray, int]:
-    """Each group's mean of Quade's Z; its variance s^2 / n, for the s^2 within all; and the df."""
-    whole = Partition.whole(design.nobs)
-    regression = Regression(Covariates.of_ranks(design.covariates, whole).matrix, whole, True)
-    z_scores = regression.residuals(score(design.response, "wilcoxon", whole))
-    df = design.nobs - groups.count
-    return groups.means(z_scores), np.sum(groups.centre(z_scores) ** 2) / df / groups.sizes, df
 
 
 def warn_of_no_variance(pairs: Pairs, tests: PairTests) -> None:

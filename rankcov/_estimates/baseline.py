@@ -46,11 +46,15 @@ def varies_within_subjects(fit: Fit, variable: Variable) -> bool:
     return len(combine([*blocks, variable]).levels) > len(combine(blocks).levels)
 
 
+def rows_with_baseline(fit: Fit, position: int, rows: IntArray) -> IntArray:
+    return rows[fit.design.covariates[position].codes[rows] >= 0]
+
+
 def baseline_of(design: Design, position: int, rows: IntArray) -> Baseline:
     """For the covariate at a position. It takes the response's kind, and any order of grades."""
     response, covariate = design.response, design.covariates[position].rows(rows)
     if response.kind == "ordinal" and covariate.kind == "label":
-        codes = response.levels.get_indexer(covariate.levels)[covariate.codes]
+        codes = np.append(response.levels.get_indexer(covariate.levels), -1)[covariate.codes]
         return Baseline(rows, replace(response, name=covariate.name, codes=codes), response)
     both = stacked([response, covariate])
     after, before = np.split(both.codes, [design.nobs])
@@ -67,7 +71,7 @@ def find_baseline(fit: Fit, name: object) -> int:
             "A Surv or a Hierarchy has no earlier value. Leave out baseline=; baseline_table() "
             "describes every covariate."
         )
-    names = [covariate.name for covariate in design.covariates]
+    names = [covariate.name for covariate in design.covariates if not covariate.role]
     if name not in names:
         known = f"has {some(names, MAX_CHOICES)}" if names else "has none"
         raise DataError(
@@ -80,6 +84,10 @@ def find_baseline(fit: Fit, name: object) -> int:
         raise DataError(
             f"The baseline {covariate.name!r} must be the same in all of a subject's rows. Fill it "
             "down from the first visit, or leave out baseline=."
+        )
+    if not fit.cells.sums(covariate.codes >= 0).all():
+        raise DataError(
+            f"In some group nobody has the baseline {covariate.name!r}. Leave out baseline=."
         )
     if design.response.name.startswith(_NEGATED) != covariate.name.startswith(_NEGATED):
         raise DataError(

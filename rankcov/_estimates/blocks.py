@@ -175,7 +175,7 @@ def _uses_by_stratum(design: Design, layout: Layout) -> list[_Use]:
 
     total, uses = squares_within(strata), []
     for covariate in filter(_is_discrete, design.covariates):
-        cells = Partition.of_pairs(strata.codes, covariate.codes[rows])
+        cells = Partition.of_pairs(strata.codes, covariate.codes[rows] + 1)
         if total > 0 and cells.count > strata.count:
             df = layout.df_total * (cells.count - strata.count) / (len(rows) - strata.count)
             uses.append(_Use([covariate], df, max(0, 1 - squares_within(cells) / total)))

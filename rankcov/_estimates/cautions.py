@@ -15,6 +15,7 @@ from rankcov._core.partition import Partition
 from rankcov._core.regression import Regression
 from rankcov._core.score_test import Layout, one_row_dominates
 from rankcov._design.design import Design, Variable, column_spans
+from rankcov._design.gaps import own_covariates
 from rankcov._estimates.scoring import pooled_ranks
 from rankcov._messages import Caution, DataCaution, ValidityCaution, first_few, join, some
 from rankcov._types import BoolArray, FloatArray, IntArray
@@ -41,28 +42,40 @@ def is_imbalanced(balance: Balance, level: float = IMBALANCE_LEVEL) -> bool:
 
 def imbalance(design: Design, balance: Balance, remedy: str = "") -> list[Caution]:
     """Each covariate that fails a test of location or spread, with its own smaller p-value."""
-    failures = []
+    failures, on_gaps = [], []
     for covariate, *tests in zip(design.covariates, balance.location, balance.spread, strict=False):
         failed = [test.pvalue for test in tests if test.pvalue < IMBALANCE_LEVEL]
-        if failed:
+        if failed and covariate.role == "gaps":
+            on_gaps.append(_unequal_gaps(covariate, min(failed)))
+        elif failed:
             failures.append(f"{covariate.name!r} (balance {formats.apa_pvalue(min(failed))})")
-    if not failures and balance.joint.pvalue < IMBALANCE_LEVEL:
+    if not (failures or on_gaps) and balance.joint.pvalue < IMBALANCE_LEVEL:
         names = some(covariate.name for covariate in design.covariates)
         pvalue = formats.apa_pvalue(balance.joint.pvalue)
         failures = [f"{names} taken together (joint balance {pvalue})"]
     if not failures:
-        return []
+        return on_gaps
     model = remedy or "WeightedANCOVA"
     advice = f"Use {model}, which does not; or KernelANCOVA, for curves of any shape"
     if design.parts and not remedy:
         advice = f"Instead, {BAND_THEM}"
     return [
+        *on_gaps,
         ValidityCaution(
             f"The groups differ on {first_few(failures, _NAMES_SHOWN)}. This test assumes "
             "covariates that are distributed alike in all groups, and its p-value can be far off "
             f"without that. {advice}."
-        )
+        ),
     ]
+
+
+def _unequal_gaps(flag: Variable, pvalue: float) -> Caution:
+    return ValidityCaution(
+        f"The groups differ in how often they lack {some(flag.sources)} (balance "
+        f'{formats.apa_pvalue(pvalue)}). missing="indicator" needs randomised groups, and gaps '
+        "that arose before randomisation; its p-value can be far off without that. Leave that "
+        "covariate out, or impute it and combine the fits with rankcov.pool."
+    )
 
 
 def redundancy(covariates: Sequence[Variable], kept: BoolArray, within: str = "") -> list[Caution]:
@@ -70,9 +83,14 @@ def redundancy(covariates: Sequence[Variable], kept: BoolArray, within: str = ""
     names = [
         covariate.name
         for covariate, span in zip(covariates, column_spans(covariates), strict=True)
-        if span.start == span.stop or not kept[span].all()
+        if (span.start == span.stop or not kept[span].all()) and not _serves_gaps(covariate)
     ]
     return [_adds_nothing(names, within)] if names else []
+
+
+def _serves_gaps(covariate: Variable) -> bool:
+    """A flag is not the user's to remove, and a covariate with one value adds its flag."""
+    return covariate.role == "gaps" or (len(covariate.levels) == 1 and covariate.has_gaps)
 
 
 def without_redundant(design: Design) -> Design:
@@ -103,7 +121,7 @@ def restates_response(design: Design) -> bool:
 
 def exact_fit(design: Design, remedy: str = "") -> DataError:
     return DataError(
-        f"The covariates ({some(c.name for c in design.covariates)}) fit the ranks of "
+        f"The covariates ({some(c.name for c in own_covariates(design))}) fit the ranks of "
         f"{design.response.name!r} exactly, so nothing is left to compare. Remove any covariate "
         f"that restates the response, or use fewer for so few rows.{remedy}"
     )

@@ -1,7 +1,7 @@
 """The fit record of a model with one relative effect for each cell, and what follows from it."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -21,6 +21,7 @@ from rankcov._estimates.cautions import (
     is_fragile_test,
     one_row_caution,
 )
+from rankcov._estimates.dropout import Dropout
 from rankcov._estimates.effects import Wanted
 from rankcov._estimates.evidence import Evidence, PairTests, Request
 from rankcov._estimates.fit import EffectKind, Fit
@@ -50,6 +51,7 @@ class CellFit(Fit):
     crossing: Crossing
     effects: FloatArray
     term_tests: FloatArray
+    dropout: Dropout | None = field(default=None, kw_only=True)
 
     def contrast_test(
         self, contrast: FloatArray, name: str

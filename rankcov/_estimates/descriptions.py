@@ -192,9 +192,7 @@ def data_columns(design: Design) -> list[tuple[ColumnName, Any]]:
     columns = [] if design.parts else [(design.response.name, design.response.values())]
     for part in design.parts:
         present = part.codes >= 0
-        rows = np.arange(design.nobs)
-        values = pd.Series(part.observed().values(), index=rows[present]).reindex(rows).array
-        columns.append((part.columns[0] if part.columns else part.name, values))
+        columns.append((part.columns[0] if part.columns else part.name, part.with_gaps().values()))
         if part.events is not None:
             columns.append((part.columns[1], pd.arrays.BooleanArray(part.events, ~present)))
     variables = (*design.factors, *design.covariates, *design.blocks)

@@ -131,6 +131,9 @@ class Evidence:
     With `meandiff`, that is what the tests concern, and the other effects get no limits. `wins` is
     the share won of the pairs of rows that are not `undecided`. `shifts` makes rows of (estimate,
     lower, upper) at a level. A test `asks_probability` unless its scores ask another question.
+
+    A test on overall ranks has more power than the probability's own t, which so cannot show if
+    unequal spreads inflate it. Its `overstatement` is the factor by which they seem to.
     """
 
     test: TestKind
@@ -143,6 +146,7 @@ class Evidence:
     undecided: FloatArray | None = None
     shifts: Callable[[float], FloatArray] | None = None
     asks_probability: bool = True
+    overstatement: FloatArray | None = None
 
     @property
     def leading_share(self) -> Wilson:

@@ -58,6 +58,11 @@ class Fit(Record):
         return self.design.blocks
 
     @property
+    def pairs_share_strata(self) -> bool:
+        """Whether a pair's effects are about rows of the same stratum."""
+        return bool(self.strata)
+
+    @property
     def group_position(self) -> int:
         """The first between factor, or else the first."""
         return self.within.index(False) if False in self.within else 0
@@ -129,8 +134,8 @@ class Fit(Record):
 
     def moments(self) -> Moments:
         raise DataError(
-            "pool() takes fits of RankANCOVA, of WeightedANCOVA with one factor, or of "
-            "classical.conover_iman. For a design with visits, pool one visit at a time."
+            "pool() takes fits of RankANCOVA, of RankFactorial, of WeightedANCOVA with one factor, "
+            "or of classical.conover_iman. For weighted visits, pool one visit at a time."
         )
 
 

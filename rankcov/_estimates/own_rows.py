@@ -14,16 +14,16 @@ from rankcov._core.permutation import two_groups
 from rankcov._core.permutation.two_groups import null_variance
 from rankcov._core.regression import Regression
 from rankcov._core.score_test import Layout, one_row_dominates, variance_ratio
-from rankcov._core.shift import adjusted_shift, critical_root, studentised_shift
+from rankcov._core.shift import critical_root, studentised_shift
 from rankcov._core.superiority import Share
 from rankcov._core.wilson import Wilson
 from rankcov._estimates.crowding import crowding_cautions
+from rankcov._estimates.descriptions import is_binary
 from rankcov._estimates.effects import values_to_shift
 from rankcov._estimates.evidence import Evidence, PairTests, Request
 from rankcov._estimates.few_events import one_sided_cautions
 from rankcov._estimates.pair_rows import Batch, Pair, PairRows
 from rankcov._estimates.pairs import Pairs
-from rankcov._estimates.scoring import score
 from rankcov._messages import Caution, EstimateCaution, ValidityCaution, warn
 from rankcov._tolerances import NEGLIGIBLE
 from rankcov._types import BoolArray, FloatArray
@@ -49,9 +49,10 @@ def evidence_of_own_rows(rows: PairRows, request: Request, scoring: Scoring) -> 
     if request.equal_var:
         quade = _QuadeTests(rows, request.exact, scoring)
         tests, shifts = quade.run(has_pairs=~np.isnan(prob.p)), quade.shifts
+        overstatement = quade.overstatement() if rows.design.ranks_overall else None
     else:
         tests = PairTests.of_share(prob if wins is None else wins)
-        shifts = partial(_studentised_shifts, rows)
+        shifts, overstatement = partial(_studentised_shifts, rows), None
     if wins is not None and undecided is not None:
         claimed = (tests.pvalues < request.alpha) & ~tests.exact
         warn(*one_sided_cautions(pairs, rows.units.groups.sizes, wins.p, undecided, claimed))
@@ -65,6 +66,7 @@ def evidence_of_own_rows(rows: PairRows, request: Request, scoring: Scoring) -> 
         undecided=undecided,
         shifts=None if values is None else partial(shifts, values),
         asks_probability=scoring.asks_probability or not request.equal_var,
+        overstatement=overstatement,
     )
 
 
@@ -144,7 +146,9 @@ class _QuadeTests:
         if exact is None:
             self.is_exact = rows.arrangements <= two_groups.MAX_LISTED
             # The sign test takes so few values that F rejects up to 8% of the time at 20 pairs.
-            if scoring.asks_probability and not rows.design.covariates:
+            design = rows.design
+            has_only_signs = not design.ranks_overall or is_binary(design.response)
+            if scoring.asks_probability and has_only_signs and not design.covariates:
                 self.is_exact |= rows.is_matched
 
     def run(self, has_pairs: BoolArray) -> PairTests:
@@ -168,8 +172,7 @@ class _QuadeTests:
         return PairTests(difference, se, df, pvalues, least, self.is_exact & ~np.isnan(pvalues))
 
     def _rank_fit(self, pair: Pair) -> tuple[Regression, FloatArray]:
-        ranks = score(pair.response(), "wilcoxon", pair.layout.strata)
-        return regress(ranks, pair.covariates, pair.layout, common=self.scoring.common_slope)
+        return regress(pair.ranks(), pair.covariates, pair.layout, common=self.scoring.common_slope)
 
     def _residuals(self, pair: Pair) -> FloatArray:
         if self.scoring.residuals:
@@ -210,6 +213,29 @@ class _QuadeTests:
             [total / allocation, se, np.full(len(se), df), pvalues, least, is_fragile]
         )
 
+    def overstatement(self) -> FloatArray:
+        """For each pair, how many times too large its t seems to be for unequal spreads (ours).
+
+        a is the second group's dummy, centred in each stratum of n rows, and e the residual of Z on
+        it. The answer is the root of
+
+            sum (a^2 e^2 n / (n - 1)) / (the variance of a'e under relabelling)
+        """
+
+        def of_pair(k: int, pair: Pair) -> float:
+            if self.rows.arrangements[k] == 1:
+                return 1.0
+            strata, z_scores = pair.layout.strata, self._residuals(pair)
+            dummy = strata.centre(pair.layout.groups.codes)
+            errors = z_scores - dummy * (dummy @ z_scores) / (dummy @ dummy)
+            own = strata.sums_of_squares(dummy * errors) @ (
+                strata.sizes / (strata.sizes - 1).clip(1)
+            )
+            pooled = null_variance(errors, pair.layout)
+            return float(np.sqrt(own / pooled)) if pooled > 0 else 1.0
+
+        return self.rows.each(1, of_pair)[:, 0]
+
     def shifts(self, values: FloatArray, alpha: float) -> FloatArray:
         """An exact test's critical |z| is that of its null distribution at a shift of 0."""
         rows = self.rows
@@ -235,7 +261,7 @@ class _QuadeTests:
                 bound = np.inf
                 if null_variance(z_scores, layout) > 0:
                     (bound,) = two_groups.exact_critical(z_scores[None], layout, alpha)
-            return adjusted_shift(pair.of_units(values), regression, layout, bound)
+            return pair.shift(values, regression, bound)
 
         return rows.each(3, of_pair, of_batch)
 

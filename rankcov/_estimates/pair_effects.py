@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rankcov._core.regression import Regression
-from rankcov._core.shift import adjusted_shift, critical_root
+from rankcov._core.shift import critical_root
 from rankcov._design.design import Design
 from rankcov._estimates.crowding import crowding_cautions
 from rankcov._estimates.effects import (
@@ -51,7 +51,7 @@ def pair_effects(
             if np.isnan(prob[k, 0]):
                 return np.nan
             regression = Regression(pair.covariates, pair.layout.strata, common=common_slope)
-            return adjusted_shift(pair.of_units(values), regression, pair.layout, critical[k])
+            return pair.shift(values, regression, critical[k])
 
         return rows.each(3, of_pair, lambda batch: batch.shifts(values, critical[batch.places])).T
 
@@ -95,8 +95,8 @@ def _cautions(pairs: Pairs, prob: FloatArray, shift: FloatArray | None) -> list[
         cautions.append(
             EstimateCaution(
                 f"hl_shift is NaN for {pairs.name(no_shift)}: the covariates tell those groups "
-                "apart or fit their rows exactly, so no shift shows. Use fewer covariates, or "
-                "common_slope=True."
+                "apart or fit their rows exactly, so no shift shows. Use fewer covariates or, with "
+                'small strata, ranks="overall" or common_slope=True.'
             )
         )
     return cautions

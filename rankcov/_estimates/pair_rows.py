@@ -14,13 +14,15 @@ from rankcov._core.dominance import Tally, tally
 from rankcov._core.partition import Partition, renumber
 from rankcov._core.permutation.two_groups import pair_arrangements
 from rankcov._core.progress import progress_bar
+from rankcov._core.regression import Regression
 from rankcov._core.score_test import Layout
 from rankcov._core.scores import mass_below
+from rankcov._core.shift import adjusted_shift
 from rankcov._core.shift_search import FULL_SCAN_ENTRIES
 from rankcov._core.superiority import Share, Superiority, net_wins, ties
 from rankcov._design.design import Design, Part, Variable, as_indicators, covariate_columns
 from rankcov._estimates.pairs import Pairs
-from rankcov._estimates.scoring import Covariates, as_intervals, layout_of
+from rankcov._estimates.scoring import Covariates, as_intervals, layout_of, score_all
 from rankcov._threads import on_threads
 from rankcov._types import Array, BoolArray, FloatArray, IntArray
 
@@ -60,13 +62,19 @@ class Pair:
 
     @cached_property
     def covariates(self) -> Any:
-        """Their scores, with a row for each column."""
+        """Their scores in the pair's test, with a row for each column."""
+        return self._score_covariates(overall=self.design.ranks_overall)
+
+    def _score_covariates(self, *, overall: bool) -> Any:
         covariates = [_on_rows(covariate, self.rows) for covariate in self.design.covariates]
-        return Covariates.of_ranks(covariates, self.layout.strata).matrix
+        return Covariates.of_ranks(covariates, self.layout.strata, overall=overall).matrix
 
     @cached_property
     def superiority(self) -> Superiority:
-        return Superiority(self.covariates, self.layout)
+        """The probability is of rows in one stratum, however the test ranks them."""
+        is_overall = self.design.ranks_overall
+        within = self._score_covariates(overall=False) if is_overall else self.covariates
+        return Superiority(within, self.layout)
 
     @cached_property
     def _tally(self) -> Tally:
@@ -92,8 +100,20 @@ class Pair:
     def win_share(self) -> Share:
         return self.superiority.win_share(self.net, self.tied())
 
-    def response(self) -> Variable:
-        return _on_rows(self.design.response, self.rows)
+    def ranks(self) -> FloatArray:
+        """The response's, centred in each stratum."""
+        response, strata = _on_rows(self.design.response, self.rows), self.layout.strata
+        (ranks,) = score_all([response], ["wilcoxon"], strata, overall=self.design.ranks_overall)
+        return np.asarray(ranks)
+
+    def shift(
+        self, values: FloatArray, regression: Regression, critical: float
+    ) -> tuple[float, float, float]:
+        """With its limits, for the values of the design's rows."""
+        overall = self.design.ranks_overall
+        return adjusted_shift(
+            self.of_units(values), regression, self.layout, critical, overall=overall
+        )
 
     def of_units(self, values: FloatArray) -> FloatArray:
         """Each unit's value, from one for each row of the design."""
@@ -103,6 +123,8 @@ class Pair:
 def _on_rows(variable: Variable, rows: IntArray) -> Variable:
     """As `Variable.rows` but quicker, and with positions for levels, which ranks do not need."""
     used, codes = renumber(variable.codes[rows])
+    if used[0] < 0:
+        used, codes = used[1:], codes - 1
     return replace(variable, codes=codes, levels=pd.RangeIndex(len(used)))
 
 
@@ -118,18 +140,24 @@ class _PairOfSubjects(Pair):
         strata = Partition(by_row.strata.codes[one_each], by_row.strata.count)
         super().__init__(design, rows, Layout(groups, strata))
 
-    @cached_property
-    def covariates(self) -> Any:
+    def _score_covariates(self, *, overall: bool) -> Any:
         subjects, strata = self.subjects, self.layout.strata
+        ranked_in = Partition.whole(len(self.rows)) if overall else self.by_row.strata
         scores = []
         for covariate in self.design.covariates:
             for column in as_indicators([covariate.rows(self.rows)]):
                 if covariate.kind == "label":
                     scores.append(subjects.means(column.codes))
                 else:
-                    ranks = subjects.means(mass_below(column.codes, self.mass, self.by_row.strata))
-                    scores.append(ranks / (strata.sizes + 1)[strata.codes])
+                    scores.append(subjects.means(self._rank_shares(column.codes, ranked_in)))
         return strata.centre(np.reshape(scores, (len(scores), subjects.count)))
+
+    def _rank_shares(self, codes: IntArray, parts: Partition) -> FloatArray:
+        """Centred ranks over the number of subjects plus one, of those rows that have a value."""
+        mass = self.mass * (codes >= 0)
+        totals = parts.broadcast(parts.sums(mass))
+        shares = (mass_below(codes + 1, mass, parts) - totals / 2) / (totals + 1)
+        return np.asarray(shares * (codes >= 0))
 
     @cached_property
     def net(self) -> Array:
@@ -169,6 +197,9 @@ class Batch:
         columns = [column.codes[rows] for column in as_indicators(design.covariates)]
         codes = np.reshape(columns, (len(columns), *rows.shape)).swapaxes(0, 1)
         self.covariates = small_pairs.centred_ranks(codes)
+        if (gaps := codes < 0).any():  # They were ranked lowest, and so lifted all the others.
+            lift = gaps.sum(axis=-1, keepdims=True) / 2
+            self.covariates = np.where(gaps, 0, self.covariates - lift)
 
     @cached_property
     def layout(self) -> Layout:

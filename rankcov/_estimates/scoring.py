@@ -26,7 +26,7 @@ from rankcov._design.design import (
 from rankcov._messages import as_typed, some
 from rankcov._options import check_choice
 from rankcov._threads import begin
-from rankcov._types import FloatArray, ScoreName, ScoreRule, Scores
+from rankcov._types import FloatArray, IntArray, ScoreName, ScoreRule, Scores
 from rankcov.exceptions import DataError
 
 # Dummies within either limit are held as a full matrix, which is quicker; beyond both, sparse.
@@ -55,11 +55,12 @@ def ranked(covariates: Sequence[Variable]) -> list[Variable]:
 
 
 def pooled_ranks(variables: Sequence[Variable], nobs: int) -> FloatArray:
-    """A row of (mid-rank - 1/2) / N - 1/2 for each column of `as_indicators`."""
+    """A row of (mid-rank - 1/2) / N - 1/2 for each column of `as_indicators`; 0 in a gap."""
     columns = as_indicators(variables)
-    ranks = np.empty((len(columns), nobs))
+    ranks = np.zeros((len(columns), nobs))
     for row, column in zip(ranks, columns, strict=True):
-        row[:] = unit_ranks(column.codes) - 0.5
+        present = column.codes >= 0 if column.has_gaps else slice(None)
+        row[present] = unit_ranks(column.codes[present]) - 0.5
     return ranks
 
 
@@ -115,17 +116,31 @@ def raw_values(variable: Variable) -> FloatArray:
 
 
 def score(variable: Variable, rule: ScoreRule, strata: Partition) -> FloatArray:
+    """Centred in each stratum. A gap gets the mean score of the rows that have a value."""
+    if variable.has_gaps:
+        present, scores = variable.codes >= 0, np.zeros(len(variable.codes))
+        if present.any():
+            scores[present] = score(variable.observed(), rule, Partition.of(strata.codes[present]))
+        return scores
     if rule == "identity":
         return strata.centre(raw_values(variable))
     return rank_scores(variable.codes, len(variable.levels), rule, strata)
 
 
 def score_all(
-    variables: Sequence[Variable], rules: Sequence[ScoreRule], strata: Partition
+    variables: Sequence[Variable],
+    rules: Sequence[ScoreRule],
+    strata: Partition,
+    *,
+    overall: bool = False,
 ) -> FloatArray:
+    """`overall` scores are those of all rows, and are only centred in the strata."""
     scores = np.empty((len(variables), len(strata.codes)))
     for row, variable, rule in zip(scores, variables, rules, strict=True):
-        row[:] = score(variable, rule, strata)
+        if overall:
+            row[:] = strata.centre(score(variable, rule, Partition.whole(len(row))))
+        else:
+            row[:] = score(variable, rule, strata)
     return scores
 
 
@@ -156,11 +171,13 @@ class Covariates:
         return cls(variables, matrix, spans)
 
     @classmethod
-    def of_ranks(cls, variables: Sequence[Variable], strata: Partition) -> "Covariates":
+    def of_ranks(
+        cls, variables: Sequence[Variable], strata: Partition, *, overall: bool = False
+    ) -> "Covariates":
         """With Wilcoxon scores for all."""
         scored = ranked(variables)
         rules: list[ScoreRule] = ["wilcoxon" for _ in scored]
-        return cls.of(variables, score_all(scored, rules, strata), strata)
+        return cls.of(variables, score_all(scored, rules, strata, overall=overall), strata)
 
     def balance(self, layout: Layout) -> Balance:
         return assess_balance(self.matrix, self.spans, self._distances(), layout)
@@ -176,9 +193,17 @@ class Covariates:
         """How far each row's score is from the middle; None where spread is not its own thing."""
         for variable, span in zip(self.variables, self.spans, strict=True):
             if variable.kind != "label" and len(variable.levels) > 2:
-                yield np.abs(dense(self.matrix[span])[0])
+                yield distances(dense(self.matrix[span])[0], variable.codes)
             else:
                 yield None
+
+
+def distances(centred: FloatArray, codes: IntArray) -> FloatArray:
+    """From the middle. Gaps lie there, and would pass for a lack of spread, so get the mean."""
+    found = np.abs(centred)
+    if 0 < np.count_nonzero(gaps := codes < 0) < len(codes):
+        found[gaps] = found[~gaps].mean()
+    return found
 
 
 def _with_dummies(variables: Sequence[Variable], scores: FloatArray) -> Any:
@@ -188,7 +213,9 @@ def _with_dummies(variables: Sequence[Variable], scores: FloatArray) -> Any:
     blocks = []
     for variable in variables:
         if variable.kind == "label":
-            blocks.append(indicator(_by_level(variable)).tocsr()[1:])
+            # A gap goes with the first level, and its flag tells them apart.
+            levels = Partition(np.maximum(variable.codes, 0), max(len(variable.levels), 1))
+            blocks.append(indicator(levels).tocsr()[1:])
         else:
             blocks.append(sparse.csr_array(next(scored_rows)[None]))
     return sparse.csc_array(sparse.vstack(blocks))

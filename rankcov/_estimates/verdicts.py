@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from rankcov._core.familywise import level_for_one, together
-from rankcov._core.multiplicity import adjust_pvalues, t_quantile
+from rankcov._core.multiplicity import adjust_pvalues, t_quantile, two_sided
 from rankcov._design.design import Design
 from rankcov._estimates.effects import shift_cautions, values_to_shift
 from rankcov._estimates.evidence import Evidence, Request
@@ -166,8 +166,10 @@ def _spread_cautions(evidence: Evidence, pairs: Pairs, level: float) -> list[Cau
     if evidence.test not in ("scores", "weighted") or not evidence.asks_probability:
         return []
     own, pvalues = evidence.leading_share, evidence.tests.pvalues
-    suspect = (pvalues < level) & (own.pvalues >= level)
-    suspect &= t_quantile(pvalues, own.df) > _SUSPECT_RATIO * np.abs(own.t)
+    t, own_t = t_quantile(pvalues, own.df), np.abs(own.t)
+    if evidence.overstatement is not None:
+        own_t = t / np.maximum(evidence.overstatement, 1)
+    suspect = (pvalues < level) & (two_sided(own_t, own.df) >= level) & (t > _SUSPECT_RATIO * own_t)
     if evidence.test == "scores":
         smaller, larger = np.sort(evidence.sizes[[pairs.first, pairs.second]], axis=0)
         suspect &= (smaller >= _FEWEST_TO_SUSPECT) & (smaller <= _UNEQUAL_SIZES * larger)

@@ -37,6 +37,8 @@ class Effects:
         p_c - gamma' D_c                                                estimates
         nu_g  = n_g - 1 - (the sum of x' X^-1 x over g's rows)          group_df
 
+    A covariate with gaps is ranked over the rows that have it, and has U = 1/2 in the others.
+
     x and D are held in coordinates where X is the identity, so that no inverse appears again.
 
     With replicates, a "row" above is a visit: the r `readings` of one subject at one occasion.
@@ -62,13 +64,14 @@ class Effects:
     pseudo_ranks: FloatArray
     deviations: FloatArray
 
+    order: IntArray  # Of the design's rows, as they are held here.
     kept: BoolArray  # Which covariate columns add something to those before them.
     covariate_ranks: FloatArray
     covariates: FloatArray
     imbalances: FloatArray
 
     def __init__(self, design: Design, crossing: Crossing, weighted: bool) -> None:
-        order = self._arrange_rows(design, crossing)
+        self.order = order = self._arrange_rows(design, crossing)
         self._rank_response(design, order, weighted=weighted)
         self._rank_covariates(design, order)
 
@@ -150,9 +153,14 @@ class Effects:
         columns = as_indicators(design.covariates)
         ranks = np.empty((len(columns), self.nobs))
         for k, covariate in enumerate(columns):
-            codes = covariate.codes[order]
-            below = mid_distribution(codes, self.reading_mass, len(covariate.levels))
-            ranks[k] = self.by_visit(below[codes]) / self.nobs
+            codes, n_levels = covariate.codes[order], len(covariate.levels)
+            if covariate.has_gaps:
+                mass = self.reading_mass * (codes >= 0)
+                below = mid_distribution(np.maximum(codes, 0), mass, n_levels) / mass.sum()
+                ranks[k] = self.by_visit(np.append(below, 0.5)[codes])
+            else:
+                below = mid_distribution(codes, self.reading_mass, n_levels)
+                ranks[k] = self.by_visit(below[codes]) / self.nobs
         # About the grand mean, a covariate that drifts with time would feign an effect of time.
         self.covariate_ranks = self.occasions.centre(ranks)
 

@@ -10,15 +10,14 @@ import pandas as pd
 
 from rankcov._core.balance import Balance, assess_balance
 from rankcov._core.bounded import Scaled, largest_values
-from rankcov._core.contrasts import FTest, satterthwaite, standard_errors
+from rankcov._core.contrasts import FTest, standard_errors
 from rankcov._core.multiplicity import t_quantile
-from rankcov._core.partition import Partition, renumber
+from rankcov._core.partition import Partition
 from rankcov._core.score_test import Layout
 from rankcov._core.superiority import logit_limits
 from rankcov._design.cells import Crossing, name_cells
-from rankcov._design.design import Design, Variable, column_spans, combine
-from rankcov._estimates.all_rows import evidence_of_means, mean_ranks
-from rankcov._estimates.blocks import block_cautions, find_blocks, find_pair_blocks
+from rankcov._design.design import Design, Variable, column_spans
+from rankcov._estimates.blocks import block_cautions, find_pair_blocks
 from rankcov._estimates.cautions import (
     exact_fit,
     imbalance,
@@ -28,24 +27,28 @@ from rankcov._estimates.cautions import (
     term_cautions,
 )
 from rankcov._estimates.cells import CellFit, Limits, term_contrasts
+from rankcov._estimates.dropout import Dropout, check_dropout, dropout_cautions
 from rankcov._estimates.effects import Wanted
 from rankcov._estimates.evidence import Evidence, Request
 from rankcov._estimates.own_rows import Scoring, evidence_of_own_rows, with_estimates
 from rankcov._estimates.pair_effects import pair_effects
 from rankcov._estimates.pair_rows import PairRows
 from rankcov._estimates.pairs import Pairs, Slices
-from rankcov._estimates.scoring import cells_of
+from rankcov._estimates.scoring import distances
 from rankcov._factorial import small_samples
 from rankcov._factorial.effects import Effects
 from rankcov._factorial.inference import Inference
+from rankcov._factorial.pairs import (
+    PAIR_TEST,
+    evidence_of_mean_ranks,
+    has_small_strata,
+    one_way_designs,
+)
 from rankcov._factorial.periods import find_periods, period_caution
 from rankcov._messages import Caution, DataCaution, count, some, warn
 from rankcov._tolerances import EXACT_FIT, NEGLIGIBLE
-from rankcov._types import FloatArray, IntArray
+from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
-
-# The model's own tests count the covariates' degrees of freedom. Its pairs have Quade's test.
-_PAIR_TEST = "The test in compare()"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -73,6 +76,18 @@ class FactorialFit(CellFit):
         if all(self.within):
             return ()
         return tuple(c for c in self.design.covariates if c not in self.periods)
+
+    @cached_property
+    def pairs_share_strata(self) -> bool:
+        return has_small_strata(self)
+
+    @property
+    def options(self) -> dict[str, object]:
+        return {
+            "effects": "weighted" if self.weighted else "unweighted",
+            "hypothesis": "effect" if self.of_effects else "distribution",
+            "small_sample": self.small_sample,
+        }
 
     @property
     def note_on_t(self) -> str:
@@ -109,7 +124,7 @@ class FactorialFit(CellFit):
         from 0 and 1, so `small_sample` takes the logit over that range.
         """
         inference = self.inference
-        if inference.effects.adjusted or self.small_sample:
+        if inference.effects.adjusted or inference.has_finite_df:
             shares = inference.effect_covariance.diagonals(margin)
             variances = shares.sum(axis=1)
             df = inference.df(shares)
@@ -127,20 +142,8 @@ class FactorialFit(CellFit):
         return Limits(se, lowest + width * lower, lowest + width * upper)
 
     def pair_moments(self, margin: FloatArray, pairs: Pairs) -> tuple[FloatArray, FloatArray]:
-        """Satterthwaite's df, from each group's share v_g of a pair's variance, on nu_g df.
-
-        df = (sum v_g)^2 / sum (v_g^2 / nu_g)
-        """
         warn(*small_samples.pair_cautions(self.inference, margin, pairs))
-        group_df = self.inference.effects.group_df
-        shares = self.inference.effect_covariance.by_group(margin)
-        covariance = np.zeros((len(margin), len(margin)))
-        squares = np.zeros(len(pairs.first))
-        for share, df in zip(shares, group_df, strict=True):
-            covariance += share
-            squares += pairs.variances(share) ** 2 / df
-        pair_df = satterthwaite(pairs.variances(covariance), squares, otherwise=group_df.sum())
-        return covariance, pair_df
+        return self.inference.pair_moments(self.inference.effect_covariance.by_group(margin), pairs)
 
     def scaled(self, margin: FloatArray, pairs: Pairs, se: FloatArray) -> Scaled:
         """With `small_sample`, on Fisher's scale.
@@ -161,26 +164,13 @@ class FactorialFit(CellFit):
     ) -> pd.DataFrame:
         """Each slice is a rank ANCOVA with common slopes, and any other factors are its strata."""
         pairs = Pairs.of(slices.term_factors, control)
-        parts = self._one_way_designs(slices)
+        parts = one_way_designs(self, slices, within_strata=self.pairs_share_strata)
 
         def in_slice(k: int) -> pd.DataFrame:
             design, subjects = parts[k]
             return pair_effects(design, pairs, wanted, common_slope=True, subjects=subjects)
 
         return slices.stack(in_slice)
-
-    def _one_way_designs(self, slices: Slices) -> list[tuple[Design, IntArray | None]]:
-        """For each slice: its rows as one factor in strata, and any subjects of replicates."""
-        in_slices = Partition(
-            slices.row_of_cell[self.cells.codes] // len(slices.levels), slices.count
-        )
-        strata = tuple(self.design.factors[k] for k in slices.rest)
-        one_way = replace(self.design, factors=(combine(slices.term_factors),), blocks=strata)
-        subjects = self.subjects.codes if self.crossing.replicated else None
-        return [
-            (one_way.rows(rows), None if subjects is None else subjects[rows])
-            for rows in in_slices.members()
-        ]
 
     def evidence_of_cells(self, slices: Slices, pairs: Pairs, request: Request) -> list[Evidence]:
         """Quade's pairs, with common slopes. A hypothesis about effects is one about `prob`."""
@@ -190,48 +180,27 @@ class FactorialFit(CellFit):
                 'Under hypothesis="effect", or with replicates, the rows cannot be relabelled. '
                 "Leave out exact=True."
             )
-        rows = [PairRows(part, pairs, subjects) for part, subjects in self._one_way_designs(slices)]
+        parts = one_way_designs(self, slices, within_strata=self.pairs_share_strata)
+        rows = [PairRows(part, pairs, subjects) for part, subjects in parts]
         n_groups = self.inference.effects.groups.count
         if request.reranks(n_groups, lambda: np.concatenate([r.arrangements for r in rows])):
             own = replace(request, equal_var=request.equal_var and not studentised)
             if own.equal_var:
                 blocks = next(filter(None, map(find_pair_blocks, rows)), None)
-                warn(*block_cautions(rows[0].design, blocks, test=_PAIR_TEST, takes_strata=False))
+                warn(*block_cautions(rows[0].design, blocks, test=PAIR_TEST, takes_strata=False))
             return slices.each(lambda k: evidence_of_own_rows(rows[k], own, Scoring()))
         if studentised:
             together = self.evidence_of_differences(slices, pairs, request)
         else:
-            together = self._evidence_of_mean_ranks(slices, pairs)
+            together = evidence_of_mean_ranks(self, slices, pairs)
         return [with_estimates(*both, request) for both in zip(together, rows, strict=True)]
-
-    def _evidence_of_mean_ranks(self, slices: Slices, pairs: Pairs) -> list[Evidence]:
-        """At each occasion, one rank ANCOVA of all the between-subject cells."""
-        _, within = self.crossing.split(self.design)
-        means, variances, df = np.empty((3, self.cells.count))
-        on_blocks: list[Caution] = []
-        for rows in cells_of(within, self.design.nobs).members():
-            used, codes = renumber(self.cells.codes[rows])
-            design, groups = replace(self.design.rows(rows), blocks=()), Partition(codes, len(used))
-            means[used], variances[used], df[used] = mean_ranks(design, groups)
-            if not on_blocks:
-                blocks = find_blocks(design, Layout(groups, Partition.whole(len(rows))))
-                on_blocks = block_cautions(design, blocks, test=_PAIR_TEST, takes_strata=False)
-        warn(*on_blocks)
-
-        def in_slice(k: int) -> Evidence:
-            cells = slices.cells_in(k)
-            sizes = self.cells.sizes[cells]
-            return evidence_of_means(pairs, sizes, means[cells], variances[cells], df[cells[0]])
-
-        return slices.each(in_slice)
 
     def for_differences(self) -> "FactorialFit":
         """Always on Fisher's scale."""
         if self.small_sample:
             return self
         fit = replace(self, small_sample=True)
-        inference = Inference(self.inference.effects, self.of_effects, small_sample=True)
-        vars(fit)["inference"] = inference  # Fills the cache.
+        vars(fit)["inference"] = self.inference.corrected()  # Fills the cache.
         return fit
 
     def term_pvalue(self, term: int) -> float:
@@ -251,33 +220,41 @@ def fit_factorial(
     if estimates.adjusted:
         _check_adjustment(design, crossing, estimates)
     inference = Inference(estimates, of_effects=of_effects, small_sample=small_sample)
-    contrasts = term_contrasts(design, crossing)
-    df_denom = _denominator_df(inference, crossing, contrasts)
-    tests, forms = zip(*map(inference.test, contrasts, df_denom), strict=True)
-    balance = _balance(design, estimates)
-    names = crossing.term_names(design)
-    ranks, cells, shifts = estimates.pseudo_ranks, estimates.cells, _row_shifts(design, estimates)
-    cautions = _covariate_cautions(design, crossing, estimates, balance)
-    cautions += term_cautions(
-        design, names, contrasts, forms, ranks=ranks, cells=cells, shifts=shifts
-    )
-    cautions += small_samples.size_cautions(design, inference)
-    if not small_sample:
-        f_tests = [FTest(*row[:4]) for row in tests]
-        cautions += small_samples.test_cautions(design, inference, names, f_tests)
+    tests, on_tests = test_terms(design, crossing, inference)
+    balance, dropout = _balance(design, estimates), check_dropout(design, crossing)
     fit = FactorialFit(
         design=design,
-        cautions=tuple(cautions),
+        cautions=(*data_cautions(design, crossing, estimates, balance, dropout), *on_tests),
         crossing=crossing,
         effects=estimates.estimates,
-        term_tests=np.array(tests),
+        term_tests=tests,
         weighted=weighted,
         of_effects=of_effects,
         balance=balance,
         small_sample=small_sample,
+        dropout=dropout,
     )
     vars(fit)["inference"] = inference  # Fills the cache.
     return fit
+
+
+def test_terms(
+    design: Design, crossing: Crossing, inference: Inference
+) -> tuple[FloatArray, list[Caution]]:
+    """A row for each term, and the warnings on those tests."""
+    estimates, contrasts = inference.effects, term_contrasts(design, crossing)
+    df_denom = _denominator_df(inference, crossing, contrasts)
+    tests, forms = zip(*map(inference.test, contrasts, df_denom), strict=True)
+    names = crossing.term_names(design)
+    ranks, cells, shifts = estimates.pseudo_ranks, estimates.cells, _row_shifts(design, estimates)
+    cautions = term_cautions(
+        design, names, contrasts, forms, ranks=ranks, cells=cells, shifts=shifts
+    )
+    cautions += small_samples.size_cautions(design, inference)
+    if not inference.small_sample:
+        f_tests = [FTest(*row[:4]) for row in tests]
+        cautions += small_samples.test_cautions(design, inference, names, f_tests)
+    return np.array(tests), cautions
 
 
 def _row_shifts(design: Design, estimates: Effects) -> FloatArray:
@@ -294,7 +271,7 @@ def _denominator_df(
     inference: Inference, crossing: Crossing, contrasts: list[FloatArray]
 ) -> FloatArray:
     """Infinite for a term with a within factor, as in nparLD, unless for a small sample."""
-    if inference.small_sample:
+    if inference.has_finite_df:
         return inference.df(inference.covariance.traces(contrasts))
     between = [
         k
@@ -324,9 +301,14 @@ def _check_adjustment(design: Design, crossing: Crossing, estimates: Effects) ->
         raise exact_fit(design)
 
 
-def _covariate_cautions(
-    design: Design, crossing: Crossing, estimates: Effects, balance: Balance
+def data_cautions(
+    design: Design,
+    crossing: Crossing,
+    estimates: Effects,
+    balance: Balance,
+    dropout: Dropout | None,
 ) -> list[Caution]:
+    """On the covariates and the missed visits."""
     periods = find_periods(design, crossing)
     cautions = [period_caution(design, crossing, period) for period in periods]
     # A period is to become a factor, so nothing else must advise removing it.
@@ -337,14 +319,15 @@ def _covariate_cautions(
     cautions += redundancy(others, kept, " within cells")
     cautions += [] if periods else imbalance(design, balance)
     if kept.any() and estimates.groups.count == 1:
+        names = [covariate.name for covariate in others if covariate.role != "gaps"]
         cautions.append(
             DataCaution(
                 "With no between factor the covariates adjust nothing, since they are centred at "
-                f"each occasion. Remove {some(c.name for c in others)} from the model; or, for the "
+                f"each occasion. Remove {some(names)} from the model; or, for the "
                 "period of a crossover, make it a factor with C()."
             )
         )
-    return cautions
+    return cautions + dropout_cautions(design, dropout, "fit this model to each imputed data set")
 
 
 def _balance(design: Design, estimates: Effects) -> Balance:
@@ -355,8 +338,11 @@ def _balance(design: Design, estimates: Effects) -> Balance:
     everyone = Partition.whole(subjects.count)
     means = everyone.centre(subjects.means(ranks))
     spans = column_spans(design.covariates)
-    distances = (
-        None if covariate.kind == "label" else subjects.means(np.abs(ranks[span.start]))
+    rows = estimates.order[estimates.readings.starts]
+    spreads = (
+        None
+        if covariate.kind == "label"
+        else subjects.means(distances(ranks[span.start], covariate.codes[rows]))
         for covariate, span in zip(design.covariates, spans, strict=True)
     )
-    return assess_balance(means, spans, distances, Layout(estimates.subject_groups, everyone))
+    return assess_balance(means, spans, spreads, Layout(estimates.subject_groups, everyone))

@@ -1,8 +1,9 @@
 """The factorial tests: which covariance and which denominator df each hypothesis takes."""
 
-from collections.abc import Sequence
+import copy
+from collections.abc import Iterator, Sequence
 from functools import cached_property
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from scipy import special
@@ -10,6 +11,7 @@ from scipy import special
 from rankcov._core.bounded import Scaled, largest_values
 from rankcov._core.contrasts import FTest, Quadratics, quadratics, satterthwaite
 from rankcov._core.scores import mass_below
+from rankcov._estimates.pairs import Pairs
 from rankcov._factorial.covariance import BlockCovariance, InfluenceCovariance
 from rankcov._factorial.effects import Effects
 from rankcov._tolerances import NEGLIGIBLE
@@ -27,6 +29,17 @@ class Inference:
         self.small_sample = small_sample
         self.effects = effects
         self.of_effects = of_effects
+
+    @property
+    def has_finite_df(self) -> bool:
+        """Whether terms within subjects, and limits, allow for the error of their variances."""
+        return self.small_sample
+
+    def corrected(self) -> Self:
+        """The same for small samples. It shares the covariances that are known."""
+        other = copy.copy(self)
+        other.small_sample = True
+        return other
 
     @cached_property
     def effect_covariance(self) -> InfluenceCovariance:
@@ -52,6 +65,22 @@ class Inference:
         group_df = self.effects.group_df
         squares = (shares**2 / group_df).sum(axis=-1)
         return satterthwaite(shares.sum(axis=-1), squares, otherwise=group_df.sum())
+
+    def pair_moments(
+        self, shares: Iterator[FloatArray], pairs: Pairs
+    ) -> tuple[FloatArray, FloatArray]:
+        """The sum of the groups' shares of a covariance, and each pair's `df`.
+
+        The shares are taken one at a time, as there may be many groups and pairs.
+        """
+        group_df = self.effects.group_df
+        covariance: Any = 0
+        squares = np.zeros(len(pairs.first))
+        for df, share in zip(group_df, shares, strict=False):
+            covariance += share
+            squares += pairs.variances(share) ** 2 / df
+        pair_df = satterthwaite(pairs.variances(covariance), squares, otherwise=group_df.sum())
+        return covariance, pair_df
 
     def between_df(self, contrasts: Sequence[FloatArray]) -> FloatArray:
         """The denominator df of terms that have no within factor.
@@ -113,12 +142,12 @@ class Inference:
             ATS = |Qp|^2 / tr(M)        F on tr(M)^2 / tr(MM) and `df_denom` df
             WTS = (Qp)' M^+ (Qp)        chi-square on rank(M) df
 
-        With `small_sample`, a contrast within subjects has f1 times `df_denom`, as in Greenhouse
-        and Geisser's correction. Any other is tested on Fisher's scale if it is about the effects.
+        With finite df, a contrast within subjects has f1 times `df_denom`, as in Greenhouse and
+        Geisser's correction. With `small_sample`, any other about the effects is on Fisher's scale.
         """
         form = quadratics(contrast, self.effects.estimates, self.covariance.total)
         ats = form.ats
-        if self.small_sample and self.is_within(contrast):
+        if self.has_finite_df and self.is_within(contrast):
             df_denom *= form.df_num
         elif self.small_sample and self.of_effects:
             ats = self._ats_on_fishers_scale(contrast, form)

@@ -8,13 +8,14 @@ from typing import Any, Literal, Self
 from rankcov._design import crossed
 from rankcov._design.cells import Crossing
 from rankcov._design.design import Design
+from rankcov._design.gaps import read_missing
 from rankcov._design.terms import caller_namespace, read_terms
 from rankcov._factorial.fit import fit_factorial
 from rankcov._factorial.results import RankFactorialResults
 from rankcov._habits import explains_keywords
 from rankcov._messages import warn
 from rankcov._options import check_choice
-from rankcov._types import Missing
+from rankcov._types import MissingOrIndicator
 from rankcov.exceptions import DataError
 
 _SMALLEST_CELL = 2
@@ -62,9 +63,10 @@ class RankFactorial:
         *,
         group: str | Sequence[str] | None = None,
         subject: str | Sequence[str] | None = None,
+        strata: str | Sequence[str] | None = None,
         replicates: bool = False,
         subset: Any = None,
-        missing: Missing = "drop",
+        missing: MissingOrIndicator = "drop",
     ) -> Self:
         """Make the model from a formula such as `"y ~ C(arm) * C(visit) + baseline"`.
 
@@ -80,6 +82,9 @@ class RankFactorial:
         subject : str or list of str, optional
             The column that identifies subjects, or a list of columns that do so together. A factor
             that varies within subjects is a within factor.
+        strata : str or list of str, optional
+            The columns that mark centres or blocks. They enter as one categorical covariate, and
+            never as a factor.
         replicates : bool
             Whether a subject may have several rows at one occasion: two eyes, the pups of a litter,
             repeated assays. Each subject then counts once there, however many rows it has. With
@@ -87,9 +92,10 @@ class RankFactorial:
         subset : array-like of bool, optional
             The rows to use, as in `data["age"] >= 18`. The others are set aside before anything
             is computed, and do not count as dropped.
-        missing : {"drop", "raise"}
+        missing : {"drop", "raise", "indicator"}
             `"drop"` leaves out rows with a missing value, but keeps the subject's other visits;
-            `"raise"` refuses them.
+            `"raise"` refuses them. `"indicator"`, for randomised groups, keeps those that lack only
+            covariates.
 
         Returns
         -------
@@ -115,14 +121,17 @@ class RankFactorial:
                 'as in subject="litter".'
             )
         terms = read_terms(formula, data, caller_namespace(), subset)
+        missing, keeps_gaps = read_missing(missing)
         model = cls.__new__(cls)
         model._design, model._crossing = crossed.from_terms(
             terms,
             group=group,
             subject=subject,
+            strata=strata,
             missing=missing,
             smallest=_SMALLEST_CELL,
             replicates=replicates,
+            keeps_gaps=keeps_gaps,
         )
         warn(*model._design.cautions)
         return model

@@ -14,14 +14,14 @@ def find_periods(design: Design, crossing: Crossing) -> list[Variable]:
 
 def _orders(covariate: Variable, factor: Variable, design: Design) -> bool:
     """Whether it numbers each subject's levels of the factor, in orders that differ among them."""
-    if len(covariate.levels) > len(factor.levels):
+    if covariate.role or len(covariate.levels) > len(factor.levels):
         return False
-    subjects = combine(design.blocks)
+    subjects, codes = combine(design.blocks), covariate.codes + 1  # A gap is one more value.
     spells = Partition.of_pairs(subjects.codes, factor.codes)
     return (
-        Partition.of_pairs(subjects.codes, covariate.codes).count == spells.count
-        and Partition.of_pairs(spells.codes, covariate.codes).count == spells.count
-        and Partition.of_pairs(factor.codes, covariate.codes).count > len(factor.levels)
+        Partition.of_pairs(subjects.codes, codes).count == spells.count
+        and Partition.of_pairs(spells.codes, codes).count == spells.count
+        and Partition.of_pairs(factor.codes, codes).count > len(factor.levels)
     )
 
 

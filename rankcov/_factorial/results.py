@@ -4,13 +4,19 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Literal
 
 import pandas as pd
 
+from rankcov._estimates.descriptions import describe
 from rankcov._estimates.effects import Wanted
+from rankcov._estimates.imputations import check_imputations
+from rankcov._estimates.pooling import mean_description
 from rankcov._factorial import tables
 from rankcov._factorial.fit import FactorialFit
+from rankcov._factorial.pooled_fit import PooledFactorialFit, pool_factorials
+from rankcov._factorial.pooled_tables import PooledFactorialPresenter
 from rankcov._habits import explains_keywords
 from rankcov._options import check_choice
 from rankcov._reports.data_plot import plot_data
@@ -18,6 +24,7 @@ from rankcov._reports.labels import Labels, term_label
 from rankcov._reports.plots import plot_profile
 from rankcov._results.base import annotated, check_effects_only, keeping_warnings, labelled
 from rankcov._results.cells import CellResults
+from rankcov.exceptions import DataError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -47,6 +54,12 @@ class RankFactorialResults(CellResults):
     _PRESENTER = tables.FactorialPresenter
 
     _fit: FactorialFit
+
+    def _pool(self, fits: Sequence[FactorialFit]) -> PooledFactorialResults:
+        if isinstance(self, PooledFactorialResults):
+            raise DataError("These results are pooled already. Pool all the single fits at once.")
+        check_imputations(fits)
+        return PooledFactorialResults(pool_factorials(fits))
 
     @explains_keywords
     def effect_sizes(
@@ -145,3 +158,51 @@ class RankFactorialResults(CellResults):
         if kind == "data":
             return plot_data(presenter, ax)
         return plot_profile(presenter.fit, term and term_label(labels or {}, term), ax)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class PooledFactorialResults(RankFactorialResults):
+    """The read-only results of `pool` for `RankFactorial` fits, with the members of a single fit.
+
+    Tables of tests have the `fmi` in place of the Wald-type test. `compare()` takes the place of
+    `effect_sizes()`, and plots of the data show the most typical imputation.
+
+    Examples
+    --------
+    >>> from rankcov import RankFactorial, datasets, pool
+    >>> rats = datasets.load_hyperplasia()
+    >>> imputed = [rats.assign(grade=rats.grade.mask(rats.index < 5, k)) for k in (0, 1, 2)]
+    >>> formula = "grade ~ C(drug) * C(concentration)"
+    >>> pooled = pool([RankFactorial.from_formula(formula, d).fit() for d in imputed])
+    >>> pooled.anova_table.columns.tolist()
+    ['ats', 'df_num', 'df_denom', 'pvalue', 'fmi']
+    """
+
+    _PRESENTER = PooledFactorialPresenter
+
+    _fit: PooledFactorialFit
+
+    @property
+    def fmi(self) -> float | pd.Series[float]:
+        """Each term's fraction of missing information. Use 100 times as many imputations."""
+        return self._by_term("fmi")
+
+    def describe(self) -> pd.DataFrame:
+        """The mean over the imputations of each fit's `describe()`.
+
+        Returns
+        -------
+        DataFrame
+
+        Examples
+        --------
+        >>> from rankcov import RankFactorial, datasets, pool
+        >>> rats = datasets.load_hyperplasia()
+        >>> imputed = [rats.assign(grade=rats.grade.mask(rats.index < 5, k)) for k in (0, 1, 2)]
+        >>> pooled = pool([RankFactorial.from_formula("grade ~ C(drug)", d).fit() for d in imputed])
+        >>> len(pooled.describe())
+        2
+        """
+        makers = [partial(describe, design) for design in self._fit.designs]
+        table = keeping_warnings(lambda: mean_description(makers))
+        return annotated(table, self._fit, self._fit.design.response.name)

@@ -20,6 +20,7 @@ from rankcov._reports.phrases import (
     for_each_level,
     header_table,
     imbalance_clause,
+    indicator_advice,
     plain_test,
 )
 from rankcov._reports.presenter import Page
@@ -56,7 +57,9 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
             hypothesis=f"The term has no effect on the response's {self._tested}.",
         )
         page = self.cell_page(header, [], style)
-        page.advice.append("Report the ATS: the WTS rejects too often in small samples.")
+        if "wts" in self.fit.test_columns:
+            page.advice.append("Report the ATS: the WTS rejects too often in small samples.")
+        page.advice += indicator_advice(self.fit.design)
         if self.fit.crossing.replicated:
             page.notes.append(
                 "n and the medians are of rows. The tests and effects weigh subjects equally, and "
@@ -99,11 +102,7 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
             sentences.append(f"The ANOVA-type tests give each cell its own variance{sphericity}.")
             if not fit.small_sample and fit.cells.sizes.min() < _SMALL_CELL:
                 sentences[-1] += f" With cells of under {_SMALL_CELL}, they are approximate."
-        if any(fit.within):
-            sentences.append(
-                "Any missed measurements are taken to be missing completely at random."
-            )
-        return sentences
+        return [*sentences, *self.dropout_sentences()]
 
     def pair_source(self, cite: Citations) -> str:
         return f" {cite('quade' if self.design.covariates else 'mann_whitney')}"
@@ -115,7 +114,7 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
         if periods := self.fit.periods:
             names = first_few([period.name for period in periods])
             return f", but the comparisons within subjects do not allow for {names}"
-        return imbalance_clause(self.fit.balance)
+        return imbalance_clause(self.fit.balance) or super().caveat()
 
     def method(self, cite: Citations) -> list[str]:
         sentences = [f"{compared(self.design)}, on ranks."]

@@ -4,21 +4,33 @@ from __future__ import annotations
 
 from collections.abc import Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Any, TypeVar, overload
 
 import pandas as pd
 
-from rankcov import _formats as formats
+from rankcov._design.strata import strata_of
+from rankcov._estimates.cells import CellFit
 from rankcov._estimates.effects import Wanted
 from rankcov._estimates.fit import Fit
+from rankcov._estimates.imputations import check_imputations
 from rankcov._habits import explains_keywords
 from rankcov._messages import collect_warnings, count, warn
 from rankcov._options import check_choice
-from rankcov._outcomes.pool_inputs import check_imputations
 from rankcov._outcomes.pooled_fit import PooledFit, pool_fits
 from rankcov._outcomes.pooled_tables import PooledPresenter
-from rankcov._results.base import Results, annotated, fit_of, keeping_warnings, presenter_of
+from rankcov._results.base import (
+    PoolsItself,
+    Results,
+    annotated,
+    fit_of,
+    keeping_warnings,
+    own_pool,
+    presenter_of,
+)
 from rankcov._results.comparisons import ComparableResults
 from rankcov.exceptions import DataError
+
+_Pooled = TypeVar("_Pooled")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -166,20 +178,26 @@ class PooledResults(ComparableResults):
         return annotated(table, self._fit, "Pooled effect sizes", alpha=alpha)
 
 
-def pool(results: Iterable[Results]) -> PooledResults:
+@overload
+def pool(results: Iterable[PoolsItself[_Pooled]]) -> _Pooled: ...
+@overload
+def pool(results: Iterable[Results]) -> PooledResults: ...
+def pool(results: Iterable[Any]) -> Any:
     """Combine the fits of multiply imputed data sets. rankcov does not impute.
 
     Parameters
     ----------
     results : list
         One fit for each imputed data set, with the same model, options, subjects and groups: of
-        `RankANCOVA`, of `WeightedANCOVA` with one factor, or of `classical.conover_iman`. The data
-        sets may be parts of one stacked file. Leave out the data from before imputation.
+        `RankANCOVA`, `RankFactorial`, `WeightedANCOVA` with one factor, or
+        `classical.conover_iman`. The data sets may be parts of one stacked file. Leave out the data
+        from before imputation.
 
     Returns
     -------
-    PooledResults
-        With `pvalue`, `pairwise()`, `effect_sizes()`, `summary()` and `report()`.
+    PooledResults or PooledFactorialResults
+        With `pvalue`, `summary()`, `compare()` and `report()`. The second, of `RankFactorial`
+        fits, also has `anova_table` and `relative_effects()`.
 
     References
     ----------
@@ -213,15 +231,18 @@ def pool(results: Iterable[Results]) -> PooledResults:
             f"pool() needs at least 2 imputations, and got {count(len(fits), 'fit')}. One alone "
             "treats imputed values as known; 20 or more are usual."
         )
-    with collect_warnings():  # Any that matter come again from pairwise().
-        moments = [fit_of(member).moments() for member in fits]
-    _check_alike(fits)
-    fit = pool_fits(fits, moments)
-    warn(*fit.cautions)
-    return PooledResults(fit)
+    _check_models(fits)
+    pooled = own_pool(fits[0], [fit_of(member) for member in fits])
+    if pooled is None:
+        with collect_warnings():  # Any that matter come again from pairwise().
+            moments = [fit_of(member).moments() for member in fits]
+        check_imputations([fit_of(member) for member in fits])
+        pooled = PooledResults(pool_fits(fits, moments))
+    warn(*fit_of(pooled).cautions)
+    return pooled
 
 
-def _check_alike(members: Sequence[Results]) -> None:
+def _check_models(members: Sequence[Results]) -> None:
     fits = [fit_of(member) for member in members]
     for number, fit in enumerate(fits):
         if _model_of(fit) != _model_of(fits[0]):
@@ -229,19 +250,23 @@ def _check_alike(members: Sequence[Results]) -> None:
                 f"Fits 1 and {number + 1} have different models: {_in_words(members[0])}, and "
                 f"{_in_words(members[number])}. Fit all with one call."
             )
-    check_imputations(fits)
 
 
 def _model_of(fit: Fit) -> object:
-    """Its class, and its columns in their roles."""
+    """Its class, its columns in their roles, and its terms."""
     design = fit.design
     roles = [design.response], design.factors, design.covariates, design.blocks
-    return type(fit), [[variable.name for variable in role] for role in roles]
+    names = [[(variable.name, variable.role) for variable in role] for role in roles]
+    return type(fit), names, _tested(fit), list(fit.within)
+
+
+def _tested(fit: Fit) -> list[str]:
+    return fit.term_titles if isinstance(fit, CellFit) else [fit.group.name]
 
 
 def _in_words(member: Results) -> str:
-    fit, analysis = fit_of(member), formats.capitalised(presenter_of(member, None).analysis())
+    fit, analysis = fit_of(member), presenter_of(member, None).analysis()
     design = fit.design
-    terms = " + ".join(v.name for v in (*design.factors, *design.covariates))
-    strata = "".join(f" | {block.name}" for block in design.blocks)
+    terms = " + ".join([*_tested(fit), *(c.name for c in design.covariates if c.role != "strata")])
+    strata = "".join(f" | {v.name}" for v in filter(None, [strata_of(design), *design.blocks]))
     return f"{analysis} of {design.response.name} ~ {terms}{strata}"

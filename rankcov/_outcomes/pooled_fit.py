@@ -14,20 +14,19 @@ from rankcov._core.multiplicity import adjust_pvalues, check_adjustment, t_quant
 from rankcov._core.pooling import pool_limits, pool_scalars, pool_test
 from rankcov._core.score_test import ChiSquareTest
 from rankcov._design.design import Design
-from rankcov._estimates.effects import Wanted, effect_frame, has_shifts
+from rankcov._estimates.effects import Wanted, effect_frame
 from rankcov._estimates.evidence import Evidence, Request
 from rankcov._estimates.fit import EffectKind, Fit, Moments
+from rankcov._estimates.imputations import fixed_order
+from rankcov._estimates.memory import Memory
 from rankcov._estimates.pairs import Pairs, Slices
+from rankcov._estimates.pooled_evidence import distinct, each_evidence, mean_df, pool_evidence
+from rankcov._estimates.pooling import mean_description, pooled_cautions, pooled_design
 from rankcov._estimates.verdicts import follow_verdict
-from rankcov._messages import Caution, DataCaution, ValidityCaution, by_kind, collect_warnings, warn
-from rankcov._outcomes.memory import Memory
-from rankcov._outcomes.pool_inputs import are_stacked, fixed_order
-from rankcov._outcomes.pooled_evidence import distinct, mean_df, pool_evidence
+from rankcov._messages import collect_warnings, warn
 from rankcov._results.base import Results, fit_of
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
-
-_MAX_CAUTIONS = 5
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,16 +74,7 @@ class PooledFit(Fit):
         )
 
     def describe(self) -> pd.DataFrame:
-        """The mean of each figure. One that any imputation lacks, as a median time, is missing."""
-        with collect_warnings() as cautions:
-            tables = pd.concat([member.describe() for member in self.members])
-        try:
-            mean = tables.groupby(level=0, sort=False, observed=True).mean()
-        except TypeError:
-            raise DataError("Categories have no mean. See summary(), or the single fits.") from None
-        warn(*distinct(cautions))
-        is_lacking = tables.isna().groupby(level=0, sort=False, observed=True).any()
-        return mean.mask(is_lacking).astype({"n": int})
+        return mean_description(member.describe for member in self.members)
 
     def effect_sizes(self, control: Hashable | None, wanted: Wanted) -> pd.DataFrame:
         """Rubin's rules for the logit of prob, on the df of the pair's test; and the shift."""
@@ -119,7 +109,8 @@ class PooledFit(Fit):
             return pool_limits(shifts, df, alpha)
         try:
             with collect_warnings():  # They are about a test that this table does not show.
-                each = self._each_evidence(pairs, Request(rerank=True, shifts=False))
+                request = Request(rerank=True, shifts=False)
+                (each,) = each_evidence(self.fits, self.group_slices, pairs, request)
         except DataError:  # A function of scores cannot rank a pair afresh.
             return pool_limits(shifts, df, alpha)
         rows = pool_limits(shifts, mean_df(each), alpha)
@@ -130,26 +121,12 @@ class PooledFit(Fit):
         return rows
 
     def evidence(self, slices: Slices, pairs: Pairs, request: Request) -> list[Evidence]:
-        if request.exact:
-            raise DataError("Exact p-values cannot be pooled. Leave out exact=True.")
-
         def make() -> Evidence:
-            return pool_evidence(self._each_evidence(pairs, request), self.designs, pairs)
+            (each,) = each_evidence(self.fits, slices, pairs, request)
+            return pool_evidence(each, self.designs, pairs)
 
         # The levels may be under their printed names, which the warnings then have too.
         return [self.memory.recall((request, pairs.levels.tolist(), pairs.first.tolist()), make)]
-
-    def _each_evidence(self, pairs: Pairs, request: Request) -> list[Evidence]:
-        """The first fit decides whether pairs are ranked afresh. Shifts need those of every fit."""
-        first, *others = self.fits
-        shifts = request.shifts and all(map(has_shifts, self.designs))
-        request = replace(request, exact=False, shifts=shifts)
-        with collect_warnings() as cautions:
-            each = first.evidence(self.group_slices, pairs, request)
-            alike = replace(request, rerank=each[0].meandiff is None)
-            each += [fit.evidence(self.group_slices, pairs, alike)[0] for fit in others]
-        warn(*map(_for_single_fits, distinct(cautions)))
-        return each
 
     @cached_property
     def memory(self) -> Memory:
@@ -184,14 +161,8 @@ class PooledFit(Fit):
         }
 
 
-def _for_single_fits(caution: Caution) -> Caution:
-    if "exact=True" not in caution:
-        return caution
-    return type(caution)(f"{caution} Do that on the single fits: exact p-values cannot be pooled.")
-
-
 def pool_fits(members: Sequence[Results], moments: Sequence[Moments]) -> PooledFit:
-    order = fixed_order([fit_of(member) for member in members], moments)
+    order = fixed_order([fit_of(member) for member in members], [m.effects for m in moments])
     members, moments = [members[k] for k in order], [moments[k] for k in order]
     fits = [fit_of(member) for member in members]
     n_groups = len(moments[0].effects)
@@ -204,35 +175,7 @@ def pool_fits(members: Sequence[Results], moments: Sequence[Moments]) -> PooledF
             "share no stratum, so they cannot be pooled. Look at one fit's summary()."
         )
     test, fmi = pool_test(estimates, covariances, float(np.mean([moment.df for moment in moments])))
-    cautions = _cautions(fits)
-    if not np.ptp(estimates, axis=0).any():
-        cautions.append(
-            ValidityCaution(
-                "All the fits are the same, so nothing allows for the missing values. Check that "
-                "each was given another imputed data set."
-            )
-        )
-    design = fits[0].design
-    if design.n_excluded and are_stacked(design, fits[1].design):
-        design = replace(design, n_excluded=0)  # Those rows are the other imputations.
+    design = pooled_design([fit.design for fit in fits])
+    own = [caution for fit in fits for caution in fit.all_cautions]
+    cautions = pooled_cautions(design, own, are_same=not np.ptp(estimates, axis=0).any())
     return PooledFit(design, tuple(cautions), tuple(members), (*test, fmi))
-
-
-def _cautions(fits: Sequence[Fit]) -> list[Caution]:
-    """Those of the fits, less the ones that the first design will show itself."""
-    own = [text for fit in fits for text in fit.all_cautions]
-    others = [text for text in distinct(own) if text not in fits[0].design.cautions]
-    cautions: list[Caution] = []
-    # Cut by kind, so that many nuisances never crowd out a warning on validity.
-    for kind, texts in by_kind(others).items():
-        cautions += texts[:_MAX_CAUTIONS]
-        if len(texts) > _MAX_CAUTIONS:
-            cautions.append(kind("The single fits have more warnings."))
-    if n_dropped := fits[0].design.n_dropped:
-        cautions.append(
-            DataCaution(
-                f"The imputed data still lack values, and each fit dropped {n_dropped:,} rows. "
-                "Impute every column of the model."
-            )
-        )
-    return cautions

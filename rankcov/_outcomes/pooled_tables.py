@@ -1,17 +1,13 @@
 """The summary and the prose of pooled fits."""
 
-from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from rankcov import _formats as formats
-from rankcov._core.partition import Partition
-from rankcov._design.design import Design
 from rankcov._display.table import Table
 from rankcov._estimates.resampling import Resampled
 from rankcov._outcomes.pooled_fit import PooledFit
-from rankcov._reports.labels import Labels, relabel
+from rankcov._reports.labels import Labels
 from rankcov._reports.marks import Marks
-from rankcov._reports.measures import Measure
 from rankcov._reports.phrases import (
     adjusted_for,
     block_names,
@@ -22,7 +18,8 @@ from rankcov._reports.phrases import (
     level_table,
     within_strata,
 )
-from rankcov._reports.presenter import Page, Presenter, Wording
+from rankcov._reports.pooled import ONLY_AS_GOOD, OfImputations
+from rankcov._reports.presenter import Page, Wording
 from rankcov._reports.sources import Citations
 from rankcov._reports.style import Style
 from rankcov._results.base import presenter_of
@@ -31,10 +28,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 
-class PooledPresenter(Presenter[PooledFit]):
+class PooledPresenter(OfImputations):
+    fit: PooledFit
+
     def __init__(self, fit: PooledFit, labels: Labels) -> None:
         super().__init__(fit, labels)
-        vars(self.fit)["memory"] = fit.memory  # Labels make a copy of the fit.
         self.single = presenter_of(fit.members[0], labels, as_typed=True)  # For the model's words.
 
     def report_with(self, *, gives_test: bool, pools_spreads: bool) -> None:
@@ -45,18 +43,10 @@ class PooledPresenter(Presenter[PooledFit]):
     def wording(self) -> Wording:
         return self.single.wording
 
-    @cached_property
-    def designs(self) -> list[Design]:
-        return [relabel(design, self.labels) for design in self.fit.designs]
-
-    def typical(self, cells: Partition, style: Style) -> Measure:
-        make = partial(super().typical, cells, style)
-        return self.fit.memory.recall((self.labels, style.digits), make)
-
     def page(self, style: Style, permutation: Resampled | None) -> Page:
         fit, design = self.fit, self.design
         roles = [("Group", describe_factors([self.fit.group]))]
-        if design.blocks:
+        if fit.strata:
             roles.append(("Strata", block_names(design)))
         header = header_table(
             design,
@@ -73,7 +63,7 @@ class PooledPresenter(Presenter[PooledFit]):
             Table("Test", ["Term", "F", "df1", "df2", "p", "Missing information"], [row]),
             level_table("Groups, with imputed values", fit.group, columns),
         ]
-        return Page(tables, notes=["The result is only as good as the imputation model."])
+        return Page(tables, notes=[ONLY_AS_GOOD])
 
     def analysis(self) -> str:
         return self.single.analysis() + self.pooling
@@ -89,16 +79,8 @@ class PooledPresenter(Presenter[PooledFit]):
         return self.single.pair_form
 
     @property
-    def pooling(self) -> str:
-        return f", pooled over {len(self.fit.members)} imputations"
-
-    @property
     def mean_name(self) -> str:
         return self.single.mean_name
-
-    @property
-    def plot_remark(self) -> str:
-        return f"The data are those of one imputation. {super().plot_remark}".strip()
 
     def draw_composite(self, ax: "Axes", marks: Marks | None) -> str:
         return self.single.draw_composite(ax, marks)
@@ -122,7 +104,7 @@ class PooledPresenter(Presenter[PooledFit]):
         sentences = self.single.assumptions()
         if sentences:
             sentences.append("These checks are those of the most typical imputation.")
-        return [*sentences, "The result is only as good as the imputation model."]
+        return [*sentences, ONLY_AS_GOOD]
 
     def check_methods(self, cite: Citations) -> list[str]:
         return self.single.check_methods(cite)
@@ -131,18 +113,7 @@ class PooledPresenter(Presenter[PooledFit]):
         joint = (
             ", and all groups were compared by the D1 test" if self.fit.f_test.df_num > 1 else ""
         )
-        return [
-            *self.single.method(cite),
-            f"This was done in each of {len(self.fit.members)} imputed data sets. Estimates were "
-            f"combined by Rubin's rules, with small-sample degrees of freedom "
-            f"{cite('barnard_rubin')}{joint}.",
-        ]
+        return [*self.single.method(cite), self.pooling_method(cite, joint)]
 
     def probability_method(self, cite: Citations) -> str:
         return self.single.probability_method(cite)
-
-    def shift_method(self, cite: Citations) -> str:
-        return (
-            f"The shift in the outcome's units {cite('hodges_lehmann')} was pooled too, and each "
-            "of its limits from that side of the fits' intervals."
-        )

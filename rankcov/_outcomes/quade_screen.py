@@ -50,13 +50,14 @@ class QuadeScreen:
         covariate_rules = rules[: len(ranked)]
         self.rules = rules[len(ranked) :]
 
-        covariates = scoring.Covariates.of(
-            design.covariates,
-            scoring.score_all(ranked, covariate_rules, layout.strata),
-            layout.strata,
-        )
+        overall = design.ranks_overall
+        common_slope |= overall
+        scored = scoring.score_all(ranked, covariate_rules, layout.strata, overall=overall)
+        covariates = scoring.Covariates.of(design.covariates, scored, layout.strata)
         regression = Regression(covariates.matrix, layout.strata, common_slope)
-        self.test = BatchTest(layout, regression, _unscored(design, ranked, covariate_rules))
+        self.test = BatchTest(
+            layout, regression, _unscored(design, ranked, covariate_rules), overall
+        )
         balance = covariates.balance(layout)
         blocks = find_blocks(
             design, layout, balance, common_slope=common_slope, n_tests=len(outcomes.names)

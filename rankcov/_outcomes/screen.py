@@ -30,7 +30,7 @@ from rankcov._outcomes import weighted_screen
 from rankcov._outcomes.quade_screen import QuadeScreen
 from rankcov._outcomes.screen_effects import effect_columns, share_rows
 from rankcov._reports.attrs import plain
-from rankcov._types import BoolArray, FloatArray, Missing, Scores, Seed
+from rankcov._types import BoolArray, FloatArray, Missing, Ranks, Scores, Seed
 from rankcov.exceptions import DataError
 
 _COUNT_COLUMNS = ("nobs", "df_num", "df_denom")
@@ -47,6 +47,7 @@ def screen(
     effects: bool = False,
     group: str | Sequence[str] | None = None,
     strata: str | Sequence[str] | None = None,
+    ranks: Ranks = "within",
     scores: Scores = "wilcoxon",
     common_slope: bool = False,
     subset: Any = None,
@@ -83,7 +84,10 @@ def screen(
     group : str, optional
         The column to test, needed if several terms are categorical. The others become covariates.
     strata : str or list of str, optional
-        The columns of `data` that define strata. Rows are ranked and compared within them.
+        The columns of `data` that define strata. Rows are compared within them.
+    ranks : {"within", "overall"}, default "within"
+        Whether to rank in each stratum, or all rows together with one set of slopes. Groups are
+        compared within strata either way. Use `"overall"` for matched pairs and small centres.
     scores : str, callable or mapping, default "wilcoxon"
         `"wilcoxon"` (ranks), `"normal"`, `"vanderwaerden"`, `"savage"`, `"median"`, `"identity"`,
         a function on (0, 1), or a mapping from the names of outcomes and covariates to these.
@@ -138,7 +142,7 @@ def screen(
     check_choice("model", model, ("quade", "weighted"))
     if model == "weighted":
         _check_weighted_options(
-            adjust=adjust, strata=strata, scores=scores, common_slope=common_slope
+            adjust=adjust, strata=strata, ranks=ranks, scores=scores, common_slope=common_slope
         )
     draws = check_count("n_resamples", n_resamples)
     streams = Streams(rng)
@@ -156,6 +160,7 @@ def screen(
         strata=strata,
         missing=missing,
     )
+    design = oneway.with_ranks(design, ranks)
     table.watch_losses(design.factors[0])
     if model == "quade":
         run = QuadeScreen(table, design, scores=scores, common_slope=common_slope)
@@ -182,6 +187,9 @@ def screen(
         has_gaps=has_gaps,
         doubtful=columns.pop("doubtful", np.zeros(len(dominated))) > 0,
         can_permute=model == "quade",
+        has_own_slopes=model == "quade"
+        and not run.test.regression.common
+        and bool(design.covariates),
         is_permuted=adjust == "max-t",
     )
     cautions = [*on_design, *table.cautions, *by_outcome]
@@ -212,12 +220,14 @@ def screen(
         strata=[block.name for block in design.blocks],
         rows=describe_rows(design),
     )
+    if design.ranks_overall:
+        result.attrs["ranks"] = ranks
     result.attrs = plain(result.attrs)
     return result
 
 
 def _check_weighted_options(
-    *, adjust: object, strata: object, scores: object, common_slope: bool
+    *, adjust: object, strata: object, ranks: object, scores: object, common_slope: bool
 ) -> None:
     """Refuse by name what does not carry over from Quade's test."""
     if adjust == "max-t":
@@ -230,6 +240,8 @@ def _check_weighted_options(
             'model="weighted" takes neither strata= nor common_slope=. Add the strata to the '
             "formula as a covariate, as in C(site), and name the group with group=."
         )
+    if isinstance(ranks, str) and ranks == "overall":
+        raise DataError('ranks= is for strata, which model="weighted" does not take. Leave it out.')
     if not isinstance(scores, str) or scores != "wilcoxon":
         raise DataError('model="weighted" works on ranks, and takes no scores=. Leave it out.')
 
@@ -244,6 +256,7 @@ def _outcome_cautions(
     has_gaps: BoolArray,
     doubtful: BoolArray,
     can_permute: bool,
+    has_own_slopes: bool,
     is_permuted: bool,
 ) -> list[Caution]:
     """One warning for each kind of trouble, however many outcomes have it.
@@ -261,7 +274,8 @@ def _outcome_cautions(
         np.flatnonzero(np.isnan(vr)),
         problem="give NaN, as they are constant, empty, fitted exactly by the covariates, or seen "
         "in too few rows or groups",
-        remedy="They do not count in the adjustment.",
+        remedy="They do not count in the adjustment."
+        + ' For matched pairs or small strata, use ranks="overall".' * has_own_slopes,
     )
     cautions += outcomes.warning_on(
         ValidityCaution,

@@ -7,6 +7,7 @@ from typing import Any
 from rankcov import _formats as formats
 from rankcov._core.partition import Partition
 from rankcov._design.design import Design, Variable
+from rankcov._design.gaps import flags_of
 from rankcov._display.document import Exhibit
 from rankcov._estimates.baseline import subject_rows, varies_within_subjects
 from rankcov._estimates.pairs import Slices
@@ -33,7 +34,8 @@ def _described(presenter: Presenter[Any]) -> list[int]:
     fit, n_covariates = presenter.fit, len(presenter.fit.design.covariates)
     most = min(measures.MOST_CATEGORIES, (fit.design.nobs - 1) // fit.cells.count)
     strata = [k for k, stratum in enumerate(fit.strata) if len(stratum.levels) <= most]
-    return [*range(n_covariates), *(n_covariates + k for k in strata)]
+    own = [k for k, covariate in enumerate(fit.design.covariates) if covariate.role != "gaps"]
+    return [*own, *(n_covariates + k for k in strata)]
 
 
 def baseline_tables(presenters: Sequence[Presenter[Any]], style: Style) -> list[Exhibit]:
@@ -91,6 +93,8 @@ def _blocks(presenter: Presenter[Any], style: Style) -> list[Block]:
         sample = presenter.sample(partial(_covariate_or_stratum, k), cells, rows)
         more = presenter.covariate_columns(k) if k < len(design.covariates) else {}
         made = measures.of_covariate(sample, style.digits)
+        if variable.has_gaps:
+            made.append(measures.gaps(sample))
         blocks.append(Block(variable.name, names, sizes, made, more))
     return blocks or [Block("Subjects", names, sizes, [Measure("Counts", formats.counts(sizes))])]
 
@@ -108,6 +112,8 @@ def _notes(presenters: Sequence[Presenter[Any]]) -> list[str]:
         notes.append("The subjects are those who were analysed.")
     if changing := [c.name for c in fit.design.covariates if varies_within_subjects(fit, c)]:
         notes.append(f"For {first_few(changing)}, each subject's first value is shown.")
+    if flags_of(fit.design):
+        notes.append("Medians and percentages are of the subjects who have a value.")
     shown = _described(first)
     for k, stratum in enumerate(fit.strata, start=len(fit.design.covariates)):
         if k not in shown:

@@ -7,6 +7,7 @@ from typing import TypeVar
 from rankcov import _formats as formats
 from rankcov._design.cells import cell_index, count_cells
 from rankcov._display.table import Table
+from rankcov._estimates.cautions import ADVICE_LEVEL
 from rankcov._estimates.cells import CellFit
 from rankcov._messages import collect_warnings, count, join
 from rankcov._reports.phrases import (
@@ -17,6 +18,7 @@ from rankcov._reports.phrases import (
     finding,
 )
 from rankcov._reports.presenter import Page, Presenter
+from rankcov._reports.sources import Citations
 from rankcov._reports.style import Style
 
 CellT = TypeVar("CellT", bound=CellFit)
@@ -54,18 +56,57 @@ class CellPresenter(Presenter[CellT]):
             subjects = fit.subjects_in(fit.cells.codes)
             rows = [[f"{n:,}", *row] for n, row in zip(subjects, rows, strict=True)]
             columns.insert(0, "Subjects")
-        groups = cell_table(fit, "Groups", columns, rows)
+        groups = cell_table(fit, self.group_title, columns, rows)
         definition = (
             "A relative effect is the chance that a response from the cell exceeds one from all "
             "cells together, with ties as halves."
         )
         with collect_warnings() as cautions:
             effects = _effects_table(fit, style)
-        tables = [header, _tests_table(fit), effects, *own_tables, groups]
+        tables = [header, self.tests_table(), effects, *own_tables, groups]
         page = Page(tables, notes=[*cautions, definition], folded=[*own_tables])
         if fit.effect_kind == "probability" or fit.others or fit.cells.count == 2:
             page.folded += [effects, *page.notes]
         return page
+
+    @property
+    def group_title(self) -> str:
+        return "Groups"
+
+    def tests_table(self) -> Table:
+        return _tests_table(self.fit)
+
+    def caveat(self) -> str:
+        dropout = self.fit.dropout
+        if dropout is None or not dropout.is_harmful:
+            return ""
+        return ", but dropout depends on earlier values, which these tests assume it does not"
+
+    def dropout_sentences(self) -> list[str]:
+        """For the `assumptions`."""
+        dropout, name = self.fit.dropout, self.design.response.name
+        if not any(self.fit.within) or (self.pooling and dropout is None):
+            return []
+        start = "Any missed measurements are taken to be missing completely at random."
+        if dropout is None:
+            return [start]
+        test = f"Diggle's test of dropout gave {finding(dropout)}"
+        if dropout.pvalue >= ADVICE_LEVEL:
+            return [start, f"{test}, so there was no sign that it depends on earlier values."]
+        follows = "are therefore biased" if dropout.is_harmful else "may therefore be biased"
+        return [
+            start,
+            f"{test}: subjects who missed a measurement had {dropout.leavers_had} values of {name} "
+            f"just before it than those who stayed. The effects {follows}.",
+        ]
+
+    def check_methods(self, cite: Citations) -> list[str]:
+        if self.fit.dropout is None:
+            return []
+        sentence = f"Dropout was checked by Diggle's test {cite('diggle')}, on ranks"
+        if all(self.fit.within):
+            return [f"{sentence}."]
+        return [f"{sentence}, for the groups together and apart; we give the smaller p-value."]
 
     def findings(self) -> list[str]:
         """Where an F would have an infinite df, all terms go by the name ATS."""
@@ -87,8 +128,8 @@ class CellPresenter(Presenter[CellT]):
         design, findings = self.design, self.findings()
         kind = "" if findings[0].startswith("ATS") else "ANOVA-type "
         return (
-            f"{formats.capitalised(self.analysis())} of {design.response.name}"
-            f"{adjusted_for(design)} gave {kind}{'; '.join(findings)} "
+            f"{formats.capitalised(self.model_name())} of {design.response.name}"
+            f"{adjusted_for(design)} gave {kind}{'; '.join(findings)}{self.pooling} "
             f"(N = {self.sample_size()}){self.caveat()}."
         )
 

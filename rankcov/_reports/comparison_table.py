@@ -71,6 +71,8 @@ def _groups(outcomes: Sequence[Outcome], style: Style, title: str) -> Exhibit:
         notes.append(words.unadjusted_note(kinds))
     if any(outcome.presenter.pooling for outcome in outcomes):
         notes.append(OF_IMPUTATIONS)
+    lacking = [list(filter(None, [outcome.baseline_note])) for outcome in outcomes]
+    notes += words.by_outcome(lacking, [outcome.name for outcome in outcomes])
     if "Subjects" in kinds:
         notes.append("n counts the measurements, which the values describe.")
     if LETTERS in kinds:

@@ -94,7 +94,7 @@ def sooner_note(names: Sequence[str]) -> str:
 
 
 def have_strata(outcomes: Sequence[Outcome]) -> bool:
-    return any(outcome.presenter.fit.strata for outcome in outcomes)
+    return any(outcome.presenter.fit.pairs_share_strata for outcome in outcomes)
 
 
 def is_censored(outcome: Outcome) -> bool:

@@ -11,7 +11,7 @@ from rankcov import _formats as formats
 from rankcov._core.partition import Partition
 from rankcov._design.cells import cell_index, count_cells
 from rankcov._design.design import Design, Variable
-from rankcov._estimates.baseline import Baseline, baseline_of, subject_rows
+from rankcov._estimates.baseline import Baseline, baseline_of, rows_with_baseline, subject_rows
 from rankcov._estimates.cells import CellFit
 from rankcov._estimates.compared import (
     MAX_COMPARISONS,
@@ -26,7 +26,7 @@ from rankcov._estimates.fit import Fit
 from rankcov._estimates.pairs import Pairs, Slices, count_pairs
 from rankcov._estimates.resampling import Resampled
 from rankcov._estimates.scoring import cells_of
-from rankcov._messages import Caution, join
+from rankcov._messages import Caution, count, join
 from rankcov._reports.phrases import name_level
 from rankcov._reports.presenter import Presenter
 from rankcov._tolerances import CANCELLATION
@@ -123,8 +123,18 @@ class Outcome:
     def baseline(self) -> Baseline | None:
         if self.baseline_position is None:
             return None
-        fit = self.presenter.fit
-        return baseline_of(fit.design, self.baseline_position, subject_rows(fit))
+        fit, position = self.presenter.fit, self.baseline_position
+        return baseline_of(
+            fit.design, position, rows_with_baseline(fit, position, subject_rows(fit))
+        )
+
+    @property
+    def baseline_note(self) -> str:
+        """On subjects who were kept though they lack the baseline."""
+        if self.baseline is None:
+            return ""
+        n_lacking = len(subject_rows(self.presenter.fit)) - len(self.baseline.rows)
+        return f"The baseline is missing for {count(n_lacking, 'subject')}." if n_lacking else ""
 
     @property
     def design(self) -> Design:

@@ -232,7 +232,7 @@ def _footnotes(frame: pd.DataFrame, labels: Labels, pairs: Sequence[tuple[str, s
         for key, phrase in (("strata", " within strata of"), ("covariates", ", adjusted for")):
             if attrs.get(key):
                 note += f"{phrase} {join([name_label(labels, name) for name in attrs[key]])}"
-        notes.append(f"{note}.")
+        notes.append(f"{note}{', on overall ranks' * ('ranks' in attrs)}.")
         if "prob" in frame and "groups" in attrs:
             groups = screened_groups(frame, labels)
             first, second = (group_label(labels, [attrs["group"]], group) for group in groups)

@@ -12,7 +12,7 @@ from rankcov._core.partition import Partition
 from rankcov._design.design import Design, Variable
 from rankcov._display.document import Exhibit
 from rankcov._display.table import Table
-from rankcov._estimates.baseline import baseline_of, subject_rows
+from rankcov._estimates.baseline import baseline_of, rows_with_baseline, subject_rows
 from rankcov._estimates.descriptions import is_graded
 from rankcov._estimates.scoring import cells_of
 from rankcov._reports import measures
@@ -76,6 +76,7 @@ def _with_baseline(
     compares_visits = any(fit.within[k] for k in slices.term)
     by = [factors[k] for k in slices.by if compares_visits or not fit.within[k]]
     rows = np.arange(fit.design.nobs) if compares_visits else subject_rows(fit)
+    rows = rows_with_baseline(fit, position, rows)
     earlier = Partition.of(cells_of([*by, *slices.term_factors], fit.design.nobs).codes[rows])
 
     def both(design: Design) -> Variable:

@@ -11,6 +11,7 @@ import pandas as pd
 
 from rankcov import _formats as formats
 from rankcov._design.design import Design, Losses, Part, Variable
+from rankcov._design.gaps import flag_name
 from rankcov._display.table import Table
 from rankcov._estimates.descriptions import is_graded
 from rankcov._messages import MAX_CHOICES, Caution, DataCaution, join, some, warn
@@ -48,6 +49,8 @@ def _levels_by_name(designs: Sequence[Design]) -> dict[Any, set[Any]]:
         for variable in (*variables, *observed):
             is_named = variable.kind not in ("number", "time") or is_graded(variable)
             levels.setdefault(variable.name, set()).update(variable.levels if is_named else ())
+        for name in (name for covariate in design.covariates for name in covariate.sources):
+            levels.setdefault(name, set())
         for part in design.parts:
             for name in (part.name, *part.columns):
                 levels.setdefault(name, set())
@@ -136,7 +139,7 @@ def with_plain_words(labels: Labels, design: Design) -> Labels:
     names = {variable.name for variable in (*design.factors, *design.covariates)}
     for variable in (v for v in (*design.covariates, *design.blocks) if v.name not in labels):
         columns = variable.name.split(":")
-        if len(columns) > 1 and names.issuperset(columns):
+        if len(columns) > 1 and (names.issuperset(columns) or variable.role == "strata"):
             added[variable.name] = " by ".join(name_label(labels, name) for name in columns)
         elif (first := variable.name.removesuffix("_")) in names - {variable.name}:
             added[variable.name] = name_label(labels, first)  # One column in two roles.
@@ -275,7 +278,10 @@ def relabel(design: Design, labels: Labels) -> Design:
 
 
 def _relabel_variable(variable: Variable, labels: Labels) -> Variable:
-    renamed = replace(variable, name=name_label(labels, variable.name))
+    sources = tuple(name_label(labels, name) for name in variable.sources)
+    if variable.role == "gaps":
+        return replace(variable, name=flag_name(sources), sources=sources)
+    renamed = replace(variable, name=name_label(labels, variable.name), sources=sources)
     if variable.kind in ("number", "time"):
         return renamed
     levels = _relabel_levels(variable.levels, variable.name, labels)

@@ -57,7 +57,7 @@ def marks_of(outcome: Outcome) -> Marks:
         of_pairs=pvalues,
         are_letters=bool(letters),
         title=title,
-        caption=f"{caption} {adjustment}".strip(),
+        caption=" ".join(filter(None, [caption, adjustment, outcome.baseline_note])),
         alpha=compared.alpha,
         baseline=outcome.baseline,
     )

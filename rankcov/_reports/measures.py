@@ -102,12 +102,17 @@ def counts(sample: Sample) -> list[Measure]:
     ]
 
 
+def gaps(sample: Sample) -> Measure:
+    numbers = sample.cells.sums(sample.variable.codes < 0) / sample.copies
+    return Measure("Missing, n", formats.counts(numbers.round().astype(int)))
+
+
 def in_full(sample: Sample, digits: int | None) -> list[Measure]:
     """Each grade or category if there are few, but a flag only once; or else the median."""
     variable = sample.variable
     is_flag = variable.kind != "label" and variable.levels.tolist() == [0, 1]
     if variable.kind == "label" and len(variable.levels) > MOST_CATEGORIES:
-        used = np.count_nonzero(grade_counts(variable, sample.cells), axis=0)
+        used = np.count_nonzero(grade_counts(*sample.present[:2]), axis=0)
         return [Measure("Number of categories", formats.counts(used))]
     if variable.kind == "label" or is_graded(variable):
         return counts(sample)[int(is_flag) :]

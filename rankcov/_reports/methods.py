@@ -4,9 +4,13 @@ from collections.abc import Sequence
 from typing import Any
 
 from rankcov import _formats as formats
+from rankcov._design.design import combine
+from rankcov._design.gaps import flags_of, lacks_any
+from rankcov._design.strata import strata_of
 from rankcov._display.report import Report
+from rankcov._estimates.baseline import has_subjects
 from rankcov._estimates.resampling import Resampled
-from rankcov._messages import join
+from rankcov._messages import count, join
 from rankcov._reports import comparison_words as words
 from rankcov._reports.comparisons import Outcome
 from rankcov._reports.measures import NOT_REACHED, follow_up
@@ -74,14 +78,39 @@ def _description_sentences(presenter: Presenter[Any], cite: Citations) -> list[s
             )
         if set(follow_up(design.parts[0], presenter.fit.cells, None).texts) != {NOT_REACHED}:
             sentences.append(f"Follow-up is by the reverse Kaplan-Meier method {cite('schemper')}.")
-    if any(presenter.fit.within):
+    sentences += _gap_sentences(presenter, cite)
+    if (strata := strata_of(design)) is not None:
+        sentences.append(f"The strata of {strata.name} entered as a categorical covariate.")
+        if presenter.fit.pairs_share_strata:
+            sentences.append(
+                "As they were small, pairs of groups were compared within them, on ranks that were "
+                "taken over all strata and centred in each."
+            )
+    if any(presenter.fit.within) and not presenter.pooling:
         sentences.append(
             "All observed visits were used, which assumes that any others are missing completely "
             "at random."
         )
     elif design.n_dropped:
-        sentences.append("Observations with a missing value were excluded.")
+        other = "any other" if flags_of(design) else "a"
+        sentences.append(f"Observations with {other} missing value were excluded.")
     return sentences
+
+
+def _gap_sentences(presenter: Presenter[Any], cite: Citations) -> list[str]:
+    names = [name for flag in flags_of(presenter.design) for name in flag.sources]
+    if not names:
+        return []
+    lacking = lacks_any(presenter.design)
+    kept = count(int(lacking.sum()), "observation")
+    if has_subjects(presenter.fit):
+        subjects = combine(presenter.design.blocks).codes[lacking]
+        kept += f", of {count(len(set(subjects.tolist())), 'subject')},"
+    return [
+        f"We kept {kept} that lacked {join(names, last='or')} by the missing-indicator method "
+        f"{cite('white_thompson')}: a missing value took the mean score or a category of its own, "
+        "and an indicator of it was one more covariate."
+    ]
 
 
 def _comparison_sentences(outcome: Outcome, cite: Citations) -> list[str]:
@@ -99,7 +128,7 @@ def _comparison_sentences(outcome: Outcome, cite: Citations) -> list[str]:
     second, first = ("one group", "the other")
     if len(outcome.pairs.levels) == 2:
         _, second, first = outcome.rows[0]
-    same = words.SAME_STRATUM if presenter.fit.strata else ""
+    same = words.SAME_STRATUM if presenter.fit.pairs_share_strata else ""
     event = f"a value from {second} exceeds one from {first}{same}, with ties"
     if outcome.design.parts:
         subject, higher, *_ = presenter.wording
@@ -145,7 +174,7 @@ def _test_sentences(outcome: Outcome, cite: Citations) -> list[str]:
     if slices.rest:
         subject += f", averaged over {outcome.averaged_over},"
     if compared.test == "means":
-        strata = outcome.presenter.fit.strata
+        strata = outcome.presenter.fit.pairs_share_strata
         centred = ", which were ranked over all strata and centred in each" if strata else ""
         return [f"{subject} by {words.name_test(outcome)}, with the error of all groups{centred}."]
     if compared.test == "cells":

@@ -33,7 +33,8 @@ def one_way_roles(fit: OneWayFit) -> list[tuple[str, str]]:
     roles = [("Group", describe_factors([fit.group]))]
     if fit.design.blocks:
         levels = count(fit.layout.strata.count, "level")
-        roles.append(("Strata", f"{block_names(fit.design)} ({levels})"))
+        ranked = ", with overall ranks" * fit.design.ranks_overall
+        roles.append(("Strata", f"{block_names(fit.design)} ({levels}){ranked}"))
     return roles
 
 

@@ -11,7 +11,9 @@ from rankcov._core.balance import Balance
 from rankcov._core.contrasts import FTest
 from rankcov._core.score_test import ChiSquareTest
 from rankcov._design.design import Design, Variable
+from rankcov._design.gaps import own_covariates
 from rankcov._design.losses import describe_rows
+from rankcov._design.strata import strata_of
 from rankcov._display.table import Table
 from rankcov._estimates.blocks import Blocks
 from rankcov._estimates.cautions import is_imbalanced
@@ -49,11 +51,18 @@ def header_table(
         ("Method", method),
         ("Response", _describe_response(design.response)),
         *roles,
+        *_strata_line(design),
         ("Covariates", _describe_covariates(design, scoring or {})),
         ("Rows", describe_rows(design)),
         ("Null hypothesis", hypothesis),
     ]
     return Table(title, [], facts, labels=2)
+
+
+def _strata_line(design: Design) -> list[tuple[str, str]]:
+    if (strata := strata_of(design)) is None:
+        return []
+    return [("Strata", f"{describe_factors([strata])}, as a categorical covariate")]
 
 
 def _describe_response(response: Variable) -> str:
@@ -65,7 +74,7 @@ def _describe_response(response: Variable) -> str:
 def _describe_covariates(design: Design, scoring: Mapping[str, str]) -> str:
     """As in 'age (ranked), site (ranked: Leeds < York) and sex (2 categories)'."""
     descriptions = []
-    for covariate in design.covariates:
+    for covariate in (covariate for covariate in design.covariates if not covariate.role):
         if covariate.kind == "label":
             entered = count(len(covariate.levels), "category", "categories")
         else:
@@ -88,7 +97,7 @@ def _order_of(variable: Variable) -> str:
 
 
 def covariate_names(design: Design) -> str:
-    return first_few([covariate.name for covariate in design.covariates])
+    return first_few([covariate.name for covariate in own_covariates(design)])
 
 
 def block_names(design: Design) -> str:
@@ -130,6 +139,18 @@ def imbalance_clause(balance: Balance) -> str:
     if not is_imbalanced(balance):
         return ""
     return ", but the groups differ on the covariates, which this test assumes they do not"
+
+
+def indicator_advice(design: Design) -> list[str]:
+    """If rows were dropped for want of a covariate alone."""
+    losses = design.losses
+    if losses is None:
+        return []
+    names = {covariate.name for covariate in design.covariates if not covariate.role}
+    is_other = [name not in names for name in losses.columns]
+    if design.n_dropped <= losses.missing[is_other].sum():
+        return []
+    return ['If the groups were randomised, missing="indicator" keeps rows that lack a covariate.']
 
 
 def blocks_clause(blocks: Blocks | None) -> str:

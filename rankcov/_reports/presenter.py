@@ -262,8 +262,8 @@ class Presenter(Generic[FitT]):
             follow_up = measures.follow_up(part, cells, style.digits)
             if set(follow_up.texts) != {measures.NOT_REACHED}:
                 made.append(follow_up)
-        if not brief and (gaps := part.codes < 0).any():
-            made.append(Measure("Missing, n", formats.counts(cells.sums(gaps).astype(int))))
+        if not brief and (part.codes < 0).any():
+            made.append(measures.gaps(Sample(part.with_gaps(), cells)))
         return made if self.design.censored else [one._replace(of=part.name) for one in made]
 
     def has_curves(self, position: int) -> bool:

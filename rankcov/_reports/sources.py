@@ -177,6 +177,21 @@ SOURCES = {
         "Mantel, N. (1966). Evaluation of survival data and two new rank order statistics arising "
         "in its consideration. *Cancer Chemotherapy Reports, 50*, 163-170.",
     ),
+    "friedman": (
+        "Friedman, 1937",
+        "Friedman, M. (1937). The use of ranks to avoid the assumption of normality implicit in "
+        "the analysis of variance. *Journal of the American Statistical Association, 32*, 675-701.",
+    ),
+    "diggle": (
+        "Diggle, 1989",
+        "Diggle, P. J. (1989). Testing for random dropouts in repeated measurement data. "
+        "*Biometrics, 45*, 1255-1258.",
+    ),
+    "white_thompson": (
+        "White & Thompson, 2005",
+        "White, I. R., & Thompson, S. G. (2005). Adjusting for partially missing baseline "
+        "measurements in randomized trials. *Statistics in Medicine, 24*, 993-1007.",
+    ),
     "ye": (
         "Ye et al., 2024",
         "Ye, T., Shao, J., & Yi, Y. (2024). Covariate-adjusted log-rank test: Guaranteed "

@@ -65,7 +65,8 @@ def draw_visits(ax: "Axes", shown: PlotCells) -> Drawn:
     name_ticks(ax, "x", ticks, at.tolist(), width=slot * len(ticks))
     ax.set_xlim(-0.5, at[-1] + 0.5)
     name_axes(ax, shown.heading(shown.factors[-1:]), shown.presenter.capital(response.name + unit))
-    counted = _count_under(ax, sizes, at, names or [""], slot)
+    word = "analysed" if shown.presenter.pooling else "observed"
+    counted = _count_under(ax, sizes, at, names or [""], slot, word)
     start = "Points show the medians, and bars run from the first to the third quartile."
     if not np.isfinite(summaries).all():
         start += " Those that are infinite are not drawn, and are given in the table."
@@ -113,7 +114,9 @@ def _draw_marks(
     return True, [f"From the top, the lines of marks are for {join([names[k] for k in marked])}."]
 
 
-def _count_under(ax: "Axes", sizes: IntArray, at: FloatArray, names: list[str], slot: float) -> str:
+def _count_under(
+    ax: "Axes", sizes: IntArray, at: FloatArray, names: list[str], slot: float, word: str
+) -> str:
     """Under the visits that have ticks, or under every few of those."""
     ticks = np.searchsorted(at, ax.get_xticks()).tolist()
     apart = slot * (ticks[1] - ticks[0] if len(ticks) > 1 else 1)
@@ -123,6 +126,6 @@ def _count_under(ax: "Axes", sizes: IntArray, at: FloatArray, names: list[str], 
         (name, colour, formats.counts(own[ticks]))
         for name, (colour, _), own in zip(names, styles, sizes, strict=True)
     ]
-    if not counts_under(ax, "Number observed", at[ticks].tolist(), rows):
+    if not counts_under(ax, f"Number {word}", at[ticks].tolist(), rows):
         return f"Each point is from {sizes.min():,} to {sizes.max():,} observations."
-    return "The numbers observed are given under the axis."
+    return f"The numbers {word} are given under the axis."

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import IO, TYPE_CHECKING, Any, ClassVar, Literal, NoReturn
+from typing import IO, TYPE_CHECKING, Any, ClassVar, Literal, NoReturn, Protocol, TypeVar
 
 import pandas as pd
 
@@ -45,6 +45,8 @@ from rankcov.exceptions import DataError
 
 if TYPE_CHECKING:
     from rankcov._display.summary import Summary
+
+_Pooled_co = TypeVar("_Pooled_co", covariant=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -281,6 +283,17 @@ class Results(Record):
 
     def _repr_mimebundle_(self, **_: object) -> dict[str, str]:
         return notebook_formats(self.summary())
+
+
+class PoolsItself(Protocol[_Pooled_co]):
+    """Results of a model that has pooled results of its own."""
+
+    def _pool(self, fits: Sequence[Any]) -> _Pooled_co: ...
+
+
+def own_pool(results: Results, fits: Sequence[Fit]) -> Results | None:
+    pools: Any = results
+    return pools._pool(fits) if hasattr(type(results), "_pool") else None
 
 
 def summary_of(

@@ -78,6 +78,7 @@ class WeightedANCOVA:
         *,
         group: str | Sequence[str] | None = None,
         subject: str | Sequence[str] | None = None,
+        strata: str | Sequence[str] | None = None,
         subset: Any = None,
         missing: Missing = "drop",
     ) -> Self:
@@ -96,6 +97,9 @@ class WeightedANCOVA:
         subject : str or list of str, optional
             For repeated measures, the column that identifies subjects, or a list of columns that
             do so together. Covariates must be the same in all of a subject's rows.
+        strata : str or list of str, optional
+            The columns that mark centres or blocks. They enter as one categorical covariate, and
+            never as a factor.
         subset : array-like of bool, optional
             The rows to use, as in `data["age"] >= 18`. The others are set aside before anything
             is computed, and do not count as dropped.
@@ -120,6 +124,7 @@ class WeightedANCOVA:
             terms,
             group=group,
             subject=subject,
+            strata=strata,
             missing=missing,
             smallest=weighting.SMALLEST_CELL,
             guess=_guess_factors,

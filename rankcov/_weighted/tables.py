@@ -61,7 +61,7 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
 
     def caveat(self) -> str:
         poor = self.fit.overlaps_poorly
-        return ", but the groups overlap poorly on the covariates" if poor else ""
+        return ", but the groups overlap poorly on the covariates" if poor else super().caveat()
 
     def _group_table(self, style: Style) -> Table:
         fit = self.fit
@@ -118,7 +118,7 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
     def assumptions(self) -> list[str]:
         fit = self.fit
         if not fit.is_weighted:
-            return ["The test gives each group its own variance."]
+            return ["The test gives each group its own variance.", *self.dropout_sentences()]
         overlap = "The groups' ranges of propensity overlapped."
         if fit.overlaps_poorly:
             overlap = "The groups overlapped poorly in propensity, so the p-values can be far off."
@@ -136,6 +136,7 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
             overlap,
             balance,
             f"The smallest effective size of a group was {fit.effective_sizes.min():,.0f}.",
+            *self.dropout_sentences(),
         ]
 
     def method(self, cite: Citations) -> list[str]:

@@ -111,7 +111,7 @@ def test_frames(df):
         fit("trial.csv")
     with pytest.raises(DataError, match="takes column names"):
         fit(df, strata=df.site)
-    with pytest.raises(DataError, match="'drop' or 'raise'"):
+    with pytest.raises(DataError, match="'drop', 'raise' or 'indicator'"):
         fit(df, missing="none")
     with pytest.raises(DataError, match="1,001 levels.*strata"):
         fit(trial(2002).assign(ward=np.arange(2002) // 2), "y ~ g + C(ward)", group="g")

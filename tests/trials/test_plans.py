@@ -203,7 +203,7 @@ def test_pooling_effects_and_three_groups():
         (lambda d: [fit(d.iloc[1:])], "different rows"),
         (lambda d: [fit(d.assign(g=d.g.to_numpy()[::-1]))], "different groups"),
         (lambda d: [RankANCOVA.from_formula("y ~ g", d)], "Call fit"),
-        (lambda d: [RankFactorial.from_formula("y ~ g", d).fit()], "takes fits of RankANCOVA"),
+        (lambda d: [RankFactorial.from_formula("y ~ g", d).fit()], "different models"),
     ],
 )
 def test_fits_that_cannot_be_pooled(df, other, message):

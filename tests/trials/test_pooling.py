@@ -273,7 +273,7 @@ def test_showing_again_repeats_no_work_and_stores_nothing(monkeypatch):
     assert first[2]
     for owner, name in (
         (AncovaFit, "evidence"),
-        (rankcov._outcomes.pooled_evidence, "pool_limits"),
+        (rankcov._estimates.pooled_evidence, "pool_limits"),
     ):
         monkeypatch.setattr(owner, name, lambda *_: pytest.fail("It worked again."))
     assert show() == first

@@ -11,14 +11,42 @@ from rankcov._core.bounded import Scaled
 from rankcov._core.pooling import pool_limits, pool_scalars
 from rankcov._core.wilson import Wilson
 from rankcov._design.design import Design
-from rankcov._estimates.evidence import Evidence, PairTests
-from rankcov._estimates.pairs import Pairs
+from rankcov._estimates.effects import has_shifts
+from rankcov._estimates.evidence import Evidence, PairTests, Request
+from rankcov._estimates.fit import Fit
+from rankcov._estimates.memory import Memory
+from rankcov._estimates.pairs import Pairs, Slices
 from rankcov._estimates.verdicts import without_misleading
 from rankcov._messages import Caution, collect_warnings, warn
-from rankcov._outcomes.memory import Memory
 from rankcov._types import FloatArray
+from rankcov.exceptions import DataError
 
 _VARIES = re.compile(r"\bp [=<] [\d.]*\d|[\d,]+(?= of [\d,]+ rows| rows)")
+
+
+def each_evidence(
+    fits: Sequence[Fit], slices: Slices, pairs: Pairs, request: Request
+) -> list[Sequence[Evidence]]:
+    """For each slice, that of every fit.
+
+    The first fit decides whether pairs are ranked afresh. Shifts need those of every fit.
+    """
+    if request.exact:
+        raise DataError("Exact p-values cannot be pooled. Leave out exact=True.")
+    shifts = request.shifts and all(has_shifts(fit.design) for fit in fits)
+    request = replace(request, exact=False, shifts=shifts)
+    with collect_warnings() as cautions:
+        first = fits[0].evidence(slices, pairs, request)
+        alike = replace(request, rerank=first[0].meandiff is None)
+        others = [fit.evidence(slices, pairs, alike) for fit in fits[1:]]
+    warn(*map(_for_single_fits, distinct(cautions)))
+    return list(zip(first, *others, strict=True))
+
+
+def _for_single_fits(caution: Caution) -> Caution:
+    if "exact=True" not in caution:
+        return caution
+    return type(caution)(f"{caution} Do that on the single fits: exact p-values cannot be pooled.")
 
 
 def pool_evidence(each: Sequence[Evidence], designs: Sequence[Design], pairs: Pairs) -> Evidence:

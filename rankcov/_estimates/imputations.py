@@ -5,12 +5,13 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from rankcov._design.design import Design, Part, Variable
+from rankcov._design.design import Design, Part, Variable, combine
 from rankcov._design.stacking import stacked
+from rankcov._estimates.baseline import has_subjects
 from rankcov._estimates.descriptions import has_numbers
-from rankcov._estimates.fit import Fit, Moments
+from rankcov._estimates.fit import Fit
 from rankcov._messages import count
-from rankcov._types import BoolArray, IntArray
+from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
 # Imputations share half the values of some column, or this many more than twice chance would.
@@ -83,19 +84,31 @@ def _other_rows(first: Fit, other: Fit) -> str:
             f"rows ({design.nobs:,} and {theirs.nobs:,}). Keep the same rows in one order, impute "
             "every model column, and leave out the data from before imputation"
         )
-    if first.group.levels.tolist() != other.group.levels.tolist() or not np.array_equal(
-        first.group.codes, other.group.codes
-    ):
-        return (
-            "groups. Do not impute the group, and keep the rows in one order, as "
-            'data.sort_values("id") does'
-        )
+    for factor, like in zip(design.factors, theirs.factors, strict=True):
+        if factor.levels.tolist() != like.levels.tolist() or (factor.codes != like.codes).any():
+            return (
+                f"groups in {factor.name!r}. Do not impute the group, and keep the rows in one "
+                'order, as data.sort_values("id") does'
+            )
+    if has_subjects(first) and not _same_sets(combine(design.blocks), combine(theirs.blocks)):
+        return "subjects. Keep the rows in one order, by sorting on the subject and the visit"
     if is_stacked and not any(map(_agree, _variables(design), _variables(theirs))):
         return (
             "rows: they share no labels, and no more values than chance gives. If they are "
             "imputations of the same subjects, fit each on rows.reset_index(drop=True)"
         )
     return ""
+
+
+def _same_sets(variable: Variable, other: Variable) -> bool:
+    """Whether they put the same rows together. Each part of a stacked file may have its labels."""
+    return len(variable.levels) == len(other.levels) == len(combine([variable, other]).levels)
+
+
+def varying_responses(designs: Sequence[Design]) -> BoolArray:
+    """The rows whose response is not the same in all imputations."""
+    first, *others = (design.response for design in designs)
+    return np.asarray(np.any([~_same_values(other, first) for other in others], axis=0))
 
 
 def _variables(design: Design) -> list[Variable]:
@@ -134,10 +147,9 @@ def _other_choices(first: Fit, other: Fit) -> Iterator[str]:
             yield f"{ours.name!r} is categorical in one and ranked in the other"
 
 
-def fixed_order(fits: Sequence[Fit], moments: Sequence[Moments]) -> list[int]:
+def fixed_order(fits: Sequence[Fit], effects: Sequence[FloatArray]) -> list[int]:
     """Positions that do not depend on the order in which the fits came. The most typical leads."""
-    effects = np.array([moment.effects for moment in moments])
-    distances = np.sum((effects - np.median(effects, axis=0)) ** 2, axis=1)
+    distances = np.sum((np.array(effects) - np.median(effects, axis=0)) ** 2, axis=1)
     return sorted(range(len(fits)), key=lambda k: (distances[k], _checksum(fits[k].design)))
 
 

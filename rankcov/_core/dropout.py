@@ -1,0 +1,63 @@
+"""Diggle's (1989) test that those who drop out were like those who stayed."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from rankcov._types import BoolArray, FloatArray, IntArray
+
+
+class Leaving(NamedTuple):
+    """By cell: the sum T of the leavers' scores, and its variance V if they leave at random."""
+
+    sums: FloatArray
+    variances: FloatArray
+
+
+def leaving(codes: IntArray, cells: IntArray, leaves: BoolArray, n_cells: int) -> Leaving:
+    """A cell is a group at a visit. Of its n rows, d are of subjects who miss the next visit.
+
+    a = mid-rank / (n + 1) - 1/2,    T = the sum of a over the d,    V = d (n - d) S / (n (n - 1))
+
+    S is the sum of a^2 over the cell.
+    """
+    n_values = int(codes.max()) + 1
+    # One sort of packed keys ranks every cell, and carries the leavers along.
+    keys = (cells.astype(np.int64) * n_values + codes) * 2 + leaves
+    keys.sort()
+    places = np.flatnonzero(keys & 1)
+    keys >>= 1
+    bounds = np.searchsorted(keys, np.arange(n_cells + 1) * n_values)
+    sizes = np.diff(bounds).astype(float)
+
+    own = keys[places]
+    cell = own // n_values
+    below, through = np.searchsorted(keys, own), np.searchsorted(keys, own, side="right")
+    centred = (below + through - bounds[cell] - bounds[cell + 1]) / 2
+    n_leavers = np.bincount(cell, minlength=n_cells)
+
+    # A run of t ties takes t^3 - t from n^3 - n, which is 3 j (j + 1) for the j-th after its first.
+    repeats = np.flatnonzero(keys[1:] == keys[:-1]) + 1
+    earlier = (repeats - np.searchsorted(keys, keys[repeats])).astype(float)
+    ties = np.bincount(keys[repeats] // n_values, 3 * earlier * (earlier + 1), n_cells)
+    squares = np.maximum(sizes**3 - sizes - ties, 0) / (12 * (sizes + 1) ** 2)
+    return Leaving(
+        np.bincount(cell, centred, n_cells) / (sizes + 1),
+        n_leavers * (sizes - n_leavers) * squares / np.maximum(sizes * (sizes - 1), 1),
+    )
+
+
+def dropout_test(sums: FloatArray, variances: FloatArray) -> tuple[float, int, float]:
+    """From each group's T and V: the chi-square, df and p-value of the more telling of two tests.
+
+        (sum T)^2 / sum V on 1 df,        sum (T^2 / V) on a df for each V > 0
+
+    The first finds groups that lose the same end, and the second those that lose opposite ends.
+    """
+    used = variances > 0
+    statistics = [sums.sum() ** 2 / variances.sum(), np.sum(sums[used] ** 2 / variances[used])]
+    df = [1, int(used.sum())]
+    pvalues = special.chdtrc(df, statistics)
+    k = int(pvalues.argmin())
+    return float(statistics[k]), df[k], float(pvalues[k])
