@@ -254,9 +254,9 @@ def study_indicator() -> None:
     print_table(header, rows)
 
 
-def aligned(rng: np.random.Generator, size: int, sigma: float) -> list[float]:
-    """A 3 x 3 design with lognormal errors and no effect: the test of the first factor."""
-    y = rng.lognormal(sigma=sigma, size=(3, 3, size))
+def aligned(rng: np.random.Generator, size: int, step: float) -> list[float]:
+    """A 3 x 3 design of lognormal values. The first factor is tested, and only the second acts."""
+    y = rng.lognormal(step * np.arange(3)[:, None], size=(3, 3, size))
     kept = y - y.mean(axis=2, keepdims=True) + y.mean(axis=(1, 2), keepdims=True)
     ranks = stats.rankdata(kept).reshape(y.shape)
     error = ranks.var(axis=2, ddof=1).mean()
@@ -267,10 +267,10 @@ def aligned(rng: np.random.Generator, size: int, sigma: float) -> list[float]:
 def study_aligned_ranks() -> None:
     """Why there is no aligned rank transform."""
     rows = [
-        [size, *(percent(np.mean(simulate(aligned, 4000, 0, size, s) < 0.05)) for s in (0.5, 1))]
+        [size, *(percent(np.mean(simulate(aligned, 4000, 0, size, s) < 0.05)) for s in (0.3, 1))]
         for size in (10, 30)
     ]
-    print_table(["Rows a cell", "Lognormal, sigma 0.5", "Sigma 1"], rows)
+    print_table(["Rows a cell", "Other factor's steps: 0.3 SD", "1 SD"], rows)
 
 
 STUDIES: dict[str, Callable[[], None]] = {

@@ -16,7 +16,7 @@ CONSTANTS = {"TRUE": "True", "FALSE": "False", "NA": "np.nan", "Inf": "np.inf", 
 
 _FACTOR = "To make a column a factor, write C(arm)."
 _CURVE = "For a curve add I(x**2), or a spline such as bs(x, df=4), or use WeightedANCOVA."
-_STRATA = 'Leave the term out and pass strata="site", which RankANCOVA, screen and joint_test take.'
+_STRATA = 'Leave the term out and pass strata="site", as for centres or blocks.'
 _NUMERIC = "Convert the column with pandas.to_numeric first."
 _UNNEEDED = "Leave it out: every variable is ranked, and an increasing transform changes no rank."
 _FUNCTIONS = {

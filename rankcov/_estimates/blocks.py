@@ -245,7 +245,7 @@ def block_remedy(design: Design, blocks: Blocks, *, takes_strata: bool = True) -
         f"{'pass' if takes_strata else 'fit RankANCOVA with'} {option}"
     )
     if len(design.covariates) > len(names):
-        remedy += ", with common_slope=True for the other covariates"
+        remedy += ', with ranks="overall" or common_slope=True for the other covariates'
     if len(chosen) < len(names):
         remedy += ". To adjust for all of them, as in a Latin square, use classical.conover_iman"
     return f"{remedy}."
