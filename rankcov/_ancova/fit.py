@@ -14,6 +14,7 @@ from rankcov._core.multiplicity import adjust_pvalues, check_adjustment
 from rankcov._core.progress import progress_bar
 from rankcov._core.regression import Regression
 from rankcov._core.score_test import Layout, ScoreTest, score_test
+from rankcov._core.scores import midranks_within
 from rankcov._design.design import Design, Variable, combine
 from rankcov._design.gaps import own_covariates
 from rankcov._estimates import scoring
@@ -88,11 +89,22 @@ class AncovaFit(ScoreFit):
         return self.slope_kind != "separate"
 
     @property
-    def has_complete_blocks(self) -> bool:
-        """Whether each stratum holds each of three or more groups once."""
-        n_groups, nobs = self.layout.groups.count, self.design.nobs
-        is_full = n_groups > 2 and nobs == n_groups * self.layout.strata.count
-        return bool(is_full and self.layout.counts.nnz == nobs)
+    def block_test(self) -> Literal["", "Friedman", "Durbin"]:
+        """Whose test this is, if the strata are complete or balanced incomplete blocks."""
+        layout, sizes = self.layout, self.layout.strata.sizes
+        if layout.groups.count < 3 or np.ptp(sizes) or sizes[0] > layout.groups.count:
+            return ""
+        if self.design.ranks_overall or layout.counts.nnz < self.design.nobs:
+            return ""
+        if sizes[0] == layout.groups.count:
+            return "Friedman"
+        meetings = (layout.counts.T @ layout.counts).tocoo()
+        is_balanced = meetings.nnz == layout.groups.count**2
+        return (
+            "Durbin"
+            if is_balanced and not np.ptp(meetings.data[meetings.row != meetings.col])
+            else ""
+        )
 
     @property
     def efficiency(self) -> float:
@@ -104,6 +116,10 @@ class AncovaFit(ScoreFit):
     @property
     def rsquared(self) -> float:
         return 1 - 1 / self.efficiency
+
+    def mean_ranks_in_strata(self) -> FloatArray:
+        ranks = midranks_within(self.design.response.codes, self.layout.strata)
+        return self.layout.groups.means(ranks)
 
     def find_blocks(self) -> Blocks | None:
         return _find_blocks(self.design, self.layout, self.balance, self.slope_kind)

@@ -15,7 +15,7 @@ from rankcov._ancova.scores import design_rules, score_design
 from rankcov._design import oneway
 from rankcov._design.composite import Hierarchy, Surv
 from rankcov._design.design import Design
-from rankcov._design.gaps import read_missing
+from rankcov._design.gaps import flags_of, read_missing
 from rankcov._design.terms import caller_namespace, read_terms
 from rankcov._estimates import scoring
 from rankcov._habits import explains_keywords
@@ -216,8 +216,9 @@ class RankANCOVA:
 
 
 def _read_slopes(slopes: Any, design: Design) -> FloatArray:
-    """The user's slopes as one row, in the order of the covariate columns."""
+    """The user's slopes as one row, in the order of the covariate columns. Flags of gaps get 0."""
     names = scoring.column_names(design.covariates)
+    names = names[: len(names) - len(flags_of(design))]
     by_name = isinstance(slopes, Mapping) or (
         isinstance(slopes, pd.Series) and not isinstance(slopes.index, pd.RangeIndex)
     )
@@ -232,4 +233,4 @@ def _read_slopes(slopes: Any, design: Design) -> FloatArray:
             f"slopes must be {count(len(names), 'finite number')}, one for each covariate "
             f"column: {some(names, 12) or 'the model has none'}."
         )
-    return values[None]
+    return np.append(values, np.zeros(len(flags_of(design))))[None]

@@ -28,6 +28,7 @@ from rankcov._reports.phrases import (
 from rankcov._reports.presenter import Page
 from rankcov._reports.sources import Citations
 from rankcov._reports.style import Style
+from rankcov._types import FloatArray
 
 # Covariates times their columns times rows, up to which the summary's tests of them are quick.
 _MAX_WORK_FOR_COVARIATES = 5_000_000
@@ -93,8 +94,8 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
             return _NAMED_TESTS.get(self.fit.rule_names[0], "a linear rank test"), ""
         if self.design.ranks_overall:
             return "a linear rank test", ""
-        if n_groups > 2 and self.fit.has_complete_blocks:
-            return "Friedman's test", "friedman"
+        if n_groups > 2 and (author := self.fit.block_test):
+            return f"{author}'s test", author.lower()
         return plain_test(n_groups, has_strata=bool(self.design.blocks))
 
     def _name(self, n_groups: int) -> str:
@@ -129,7 +130,21 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
 
     def remarks(self) -> list[str]:
         scores, epsilon = name_z(self.fit), formats.statistic(self.fit.epsilon_squared, 2)
-        return [f"Epsilon squared, here equal to the eta squared of the {scores}, was {epsilon}."]
+        remarks = [
+            f"Epsilon squared, here equal to the eta squared of the {scores}, was {epsilon}."
+        ]
+        if n_lone := _count_lone_strata(self.fit):
+            remarks.append(
+                f"Of the {self.fit.layout.strata.count:,} strata, {n_lone:,} held only one group, "
+                "and so compared none."
+            )
+        return remarks
+
+    def rank_column(self) -> tuple[str, FloatArray]:
+        fit = self.fit
+        if self.design.parts or not fit.block_test:
+            return super().rank_column()
+        return "Mean rank in block", fit.mean_ranks_in_strata()
 
     def assumptions(self) -> list[str]:
         checks = check_sentences(self.fit, gives_f=self.gives_test, pools=self.pools_spreads)
@@ -141,6 +156,14 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
         return [f"Spreads were compared by Brown and Forsythe's test {cite('brown_forsythe')}."]
 
     def method(self, cite: Citations) -> list[str]:
+        layout, sentences = self.fit.layout, self._test_sentences(cite)
+        if layout.groups.count == layout.strata.sizes.max() == 2 and not _count_lone_strata(
+            self.fit
+        ):
+            sentences.insert(1, f"The strata were {layout.strata.count:,} matched pairs.")
+        return sentences
+
+    def _test_sentences(self, cite: Citations) -> list[str]:
         fit, design = self.fit, self.design
         scores = "ranks" if fit.uses_ranks else _all_scores(fit)
         within = within_strata(fit.strata)
@@ -191,9 +214,12 @@ def _efficiency_note(fit: AncovaFit) -> str:
     )
 
 
+def _count_lone_strata(fit: AncovaFit) -> int:
+    return int(np.sum(np.diff(fit.layout.counts.indptr) == 1)) if fit.design.blocks else 0
+
+
 def _strata_notes(fit: AncovaFit) -> list[str]:
-    n_lone = int(np.sum(np.diff(fit.layout.counts.indptr) == 1)) if fit.design.blocks else 0
-    if not n_lone:
+    if not (n_lone := _count_lone_strata(fit)):
         return []
     return [
         "Strata that hold only one group add nothing to the comparison: there "
@@ -207,7 +233,7 @@ def _chi_square_table(fit: AncovaFit) -> Table:
     elif fit.design.ranks_overall:
         name = "overall ranks"
     elif fit.design.blocks:
-        name = "Friedman" if fit.has_complete_blocks else "van Elteren"
+        name = fit.block_test or "van Elteren"
     else:
         name = "Kruskal-Wallis H"
     tests = [(f"Unadjusted ({name})", fit.unadjusted)]
@@ -233,7 +259,7 @@ def _covariate_table(fit: AncovaFit) -> Table:
     for covariate, span, test in zip(covariates, column_spans(covariates), tests, strict=True):
         if not fit.shares_slopes:
             slope = "by stratum"
-        elif covariate.kind == "label":
+        elif covariate.kind == "label" and covariate.role != "gaps":
             slope = "by level"
         else:
             (slope,) = formats.column(fit.slopes[0, span])

@@ -3,8 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
+from rankcov._core.score_test import ChiSquareTest, chi_square_test
 from rankcov._types import BoolArray, FloatArray, IntArray
 
 
@@ -48,16 +48,15 @@ def leaving(codes: IntArray, cells: IntArray, leaves: BoolArray, n_cells: int) -
     )
 
 
-def dropout_test(sums: FloatArray, variances: FloatArray) -> tuple[float, int, float]:
-    """From each group's T and V: the chi-square, df and p-value of the more telling of two tests.
+def dropout_tests(sums: FloatArray, variances: FloatArray) -> tuple[ChiSquareTest, ChiSquareTest]:
+    """From each group's T and V, the tests of the groups together and apart.
 
         (sum T)^2 / sum V on 1 df,        sum (T^2 / V) on a df for each V > 0
 
     The first finds groups that lose the same end, and the second those that lose opposite ends.
     """
     used = variances > 0
-    statistics = [sums.sum() ** 2 / variances.sum(), np.sum(sums[used] ** 2 / variances[used])]
-    df = [1, int(used.sum())]
-    pvalues = special.chdtrc(df, statistics)
-    k = int(pvalues.argmin())
-    return float(statistics[k]), df[k], float(pvalues[k])
+    return (
+        chi_square_test(float(sums.sum() ** 2 / variances.sum()), 1),
+        chi_square_test(float(np.sum(sums[used] ** 2 / variances[used])), int(used.sum())),
+    )

@@ -75,6 +75,10 @@ class Partition:
         """Where each part begins in `order`."""
         return np.cumsum(self.sizes) - self.sizes
 
+    def tiled(self, copies: int) -> "Partition":
+        """For several copies of the rows, one after another."""
+        return self if copies == 1 else Partition(np.tile(self.codes, copies), self.count)
+
     def members(self) -> list[IntArray]:
         """The rows of each part."""
         return np.split(self.order, self.starts[1:])

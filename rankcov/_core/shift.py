@@ -1,6 +1,6 @@
 """The covariate-adjusted Hodges-Lehmann shift, found by inverting a rank test."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -29,7 +29,7 @@ def adjusted_shift(
     values: FloatArray,
     regression: Regression,
     layout: Layout,
-    critical: float,
+    critical: float | Callable[[FloatArray], FloatArray],
     *,
     overall: bool = False,
 ) -> tuple[float, float, float]:
@@ -41,7 +41,8 @@ def adjusted_shift(
 
         z = (sum of Z in the second group) / sqrt(sum_h s_h^2 n_h1 n_h2 / (n_h1 + n_h2))
 
-    The ranks are those within strata or, if `overall`, those of all rows.
+    The ranks are those within strata or, if `overall`, those of all rows. If `critical` is a
+    function, it gives each shift its own value, from rows of residuals that are not all zero.
     """
     strata = layout.strata
     ranked_in = Partition.whole(len(values)) if overall else strata
@@ -52,8 +53,13 @@ def adjusted_shift(
         residuals = regression.residuals(strata.centre(ranks * rank_scale))
         variance = layout.variances(residuals) @ weights
         total = residuals[:, layout.groups.sizes[0] :].sum(axis=1)
-        return np.asarray(total / np.sqrt(np.where(variance > 0, variance, np.inf)))
+        z = total / np.sqrt(np.where(variance > 0, variance, np.inf))
+        if callable(critical):  # No |z| reaches the root of N, which so stands for infinity.
+            z[variance > 0] /= np.minimum(critical(residuals[variance > 0]), len(values) ** 0.5)
+        return np.asarray(z)
 
+    if callable(critical):
+        return invert_rank_test(values, layout.groups, ranked_in, statistic=signed_root, critical=1)
     statistic: Statistic = signed_root
     if strata.count == 1 and isinstance(regression.covariates, np.ndarray):
         statistic = _projected_root(regression, layout.groups)

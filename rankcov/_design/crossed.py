@@ -10,6 +10,7 @@ from rankcov._design.checks.group_choice import passed_over_cautions
 from rankcov._design.checks.labels import factor_order_cautions
 from rankcov._design.checks.measurements import describe_measurements, guessed_factor_cautions
 from rankcov._design.design import Design
+from rankcov._design.gaps import unfilled_cautions
 from rankcov._design.losses import loss_cautions, loss_hint
 from rankcov._design.strata import as_covariate, check_roles
 from rankcov._design.subjects import has_replicates, within_factors
@@ -69,6 +70,7 @@ def from_terms(
     if design.blocks:
         replicated = has_replicates(design, terms.evaluator.frame, allowed=replicates)
         within, cautions = within_factors(design)
+        cautions += unfilled_cautions(design) if keeps_gaps else []
     cautions += loss_cautions(design, within=np.flatnonzero(within).tolist())
     for position, factor, is_within in zip(positions, design.factors, within, strict=True):
         cautions += factor_order_cautions(factor, is_within=is_within)

@@ -11,8 +11,8 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from rankcov._design.design import Design, Variable
-from rankcov._messages import join
+from rankcov._design.design import Design, Variable, combine
+from rankcov._messages import Caution, DataCaution, count, join
 from rankcov._options import check_choice
 from rankcov._types import BoolArray, Missing, MissingOrIndicator
 from rankcov.exceptions import DataError
@@ -22,8 +22,8 @@ def check_missing(missing: object) -> None:
     """For a model that needs complete rows."""
     if isinstance(missing, str) and missing == "indicator":
         raise DataError(
-            'missing="indicator" needs randomised groups, and only RankANCOVA and RankFactorial '
-            "take it. Leave it out to drop those rows, or impute the values first."
+            'missing="indicator" is not for this call: only RankANCOVA and RankFactorial take it. '
+            "Leave it out to drop those rows, or impute the values first."
         )
     check_choice("missing", missing, get_args(Missing))
 
@@ -61,6 +61,25 @@ def gap_flags(covariates: Sequence[Variable]) -> list[Variable]:
             Variable(flag_name(sources), "label", codes, levels, role="gaps", sources=sources)
         )
     return flags
+
+
+def unfilled_cautions(design: Design) -> list[Caution]:
+    """A baseline that stands in only some of a subject's rows leaves the others unadjusted."""
+    cautions: list[Caution] = []
+    for covariate in (covariate for covariate in design.covariates if covariate.has_gaps):
+        subjects = combine(design.blocks).codes
+        highest = np.full(subjects.max() + 1, -1)
+        np.maximum.at(highest, subjects, covariate.codes)
+        others = covariate.codes[covariate.codes != highest[subjects]]
+        if len(others) and others.max() < 0:
+            cautions.append(
+                DataCaution(
+                    f"{covariate.name!r} is missing in {count(len(others), 'row')} of subjects who "
+                    "have it in another, and those rows are not adjusted for it. If it is a "
+                    'baseline, fill it in with .groupby(subject).transform("first").'
+                )
+            )
+    return cautions
 
 
 def flags_of(design: Design) -> list[Variable]:

@@ -106,9 +106,16 @@ def from_arrays(
 
 
 def with_ranks(design: Design, ranks: Ranks) -> Design:
-    """With no strata, all rows are ranked together either way."""
     check_choice("ranks", ranks, get_args(Ranks))
-    return replace(design, ranks_overall=True) if ranks == "overall" and design.blocks else design
+    if ranks == "within":
+        return design
+    if design.blocks:
+        return replace(design, ranks_overall=True)
+    caution = DataCaution(
+        'ranks="overall" changes nothing without strata=, and the rows are taken as unmatched. '
+        "Name the pairs or centres in strata=, or leave out ranks=."
+    )
+    return design.with_cautions([caution])
 
 
 def choose_group(terms: Terms, to_test_all: str = "use RankFactorial or WeightedANCOVA") -> int:

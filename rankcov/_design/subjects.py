@@ -8,6 +8,7 @@ import pandas as pd
 from rankcov._design.cells import cell_codes, count_cells, name_cells
 from rankcov._design.design import Design, combine
 from rankcov._design.frames import Frame, spelling
+from rankcov._design.stacked_files import find_imputations, fit_each
 from rankcov._messages import Caution, DataCaution, quote, some
 from rankcov._types import IntArray
 from rankcov.exceptions import DataError
@@ -28,6 +29,11 @@ def has_replicates(design: Design, frame: Frame, *, allowed: bool) -> bool:
     if not len(repeats):
         return False
     if not allowed:
+        if found := find_imputations(frame):
+            raise DataError(
+                f"The rows hold {found[1]:,} imputations, by {found[0]!r}, so each subject has "
+                f"several rows at a visit. {fit_each(found[0])}"
+            )
         who, cell = divmod(int(repeats[0]), n_cells)
         raise DataError(
             f"Subject {quote(subject.levels[who])} of {subject.name!r} has more than one row at "

@@ -15,13 +15,12 @@ from rankcov._design.columns import Column, read_column
 from rankcov._design.evaluation.expression import Evaluator, lost_rows
 from rankcov._design.evaluation.responses import evaluate_response
 from rankcov._design.formula import UnreadableFormula, parse_formula
-from rankcov._design.frames import Frame, common_index, to_series
+from rankcov._design.frames import Frame, common_index
+from rankcov._design.stacked_files import find_imputations, fit_each
 from rankcov._habits import explains_keywords
 from rankcov._messages import MAX_EXAMPLES, Caution, DataCaution, ValidityCaution, count, join, some
 from rankcov._types import Array
 from rankcov.exceptions import DataError
-
-_IMPUTATION_NUMBERS = ("_Imputation_", "Imputation_", ".imp", "_mi_m")
 
 
 def caller_namespace() -> Mapping[str, Any]:
@@ -236,17 +235,15 @@ def read_terms(formula: str, data: Any, caller: Mapping[str, Any], subset: Any =
 
 
 def _stack_cautions(frame: Frame) -> list[Caution]:
-    """SAS, SPSS, mice and Stata number the imputations that they stack in one file."""
-    for name in filter(frame.find, _IMPUTATION_NUMBERS):
-        if (n_copies := to_series(frame[name], name).nunique()) > 1:
-            return [
-                ValidityCaution(
-                    f"The rows used hold {n_copies:,} imputations, by {name!r}, so each subject "
-                    "counts that often and the p-value is far too small. Fit each imputation, as "
-                    f"with subset=data[{name!r}] == 1, and combine the fits with rankcov.pool."
-                )
-            ]
-    return []
+    if (found := find_imputations(frame)) is None:
+        return []
+    name, n_copies = found
+    return [
+        ValidityCaution(
+            f"The rows used hold {n_copies:,} imputations, by {name!r}, so each subject counts "
+            f"that often and the p-value is far too small. {fit_each(name)}"
+        )
+    ]
 
 
 def _division_cautions(columns: Sequence[Column], nestings: set[tuple[int, int]]) -> list[Caution]:

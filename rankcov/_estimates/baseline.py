@@ -1,5 +1,6 @@
 """The covariate that is the response measured before, on one scale with the response."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -61,6 +62,15 @@ def baseline_of(design: Design, position: int, rows: IntArray) -> Baseline:
     return Baseline(
         rows, replace(both, name=covariate.name, codes=before), replace(both, codes=after)
     )
+
+
+def stacked_baseline(designs: Sequence[Design], position: int, rows: IntArray) -> Baseline:
+    """With the values of one imputation after those of another."""
+    each = [baseline_of(design, position, rows) for design in designs]
+    both = stacked([*(one.after for one in each), *(one.before for one in each)])
+    after, before = np.split(both.codes, [len(designs) * designs[0].nobs])
+    name = each[0].before.name
+    return Baseline(rows, replace(both, name=name, codes=before), replace(both, codes=after))
 
 
 def find_baseline(fit: Fit, name: object) -> int:

@@ -96,7 +96,8 @@ class _Test(NamedTuple):
 
 
 def _is_discrete(covariate: Variable) -> bool:
-    return covariate.kind == "label" or len(covariate.levels) == 2
+    """And so could be a block. Gaps are never planned."""
+    return (covariate.kind == "label" or len(covariate.levels) == 2) and covariate.role != "gaps"
 
 
 def _count_dummies(design: Design) -> int:

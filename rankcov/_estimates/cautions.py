@@ -79,11 +79,11 @@ def _unequal_gaps(flag: Variable, pvalue: float) -> Caution:
 
 
 def redundancy(covariates: Sequence[Variable], kept: BoolArray, within: str = "") -> list[Caution]:
-    """On covariates that have no column, or one that the regression has not `kept`."""
+    """On covariates of which the regression has `kept` no column."""
     names = [
         covariate.name
         for covariate, span in zip(covariates, column_spans(covariates), strict=True)
-        if (span.start == span.stop or not kept[span].all()) and not _serves_gaps(covariate)
+        if not kept[span].any() and not _serves_gaps(covariate)
     ]
     return [_adds_nothing(names, within)] if names else []
 

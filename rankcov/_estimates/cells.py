@@ -1,7 +1,8 @@
 """The fit record of a model with one relative effect for each cell, and what follows from it."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -21,7 +22,7 @@ from rankcov._estimates.cautions import (
     is_fragile_test,
     one_row_caution,
 )
-from rankcov._estimates.dropout import Dropout
+from rankcov._estimates.dropout import Dropout, check_dropout
 from rankcov._estimates.effects import Wanted
 from rankcov._estimates.evidence import Evidence, PairTests, Request
 from rankcov._estimates.fit import EffectKind, Fit
@@ -51,7 +52,6 @@ class CellFit(Fit):
     crossing: Crossing
     effects: FloatArray
     term_tests: FloatArray
-    dropout: Dropout | None = field(default=None, kw_only=True)
 
     def contrast_test(
         self, contrast: FloatArray, name: str
@@ -101,6 +101,10 @@ class CellFit(Fit):
     @property
     def strata(self) -> Sequence[Variable]:
         return ()
+
+    @cached_property
+    def dropout(self) -> Dropout | None:
+        return check_dropout(self.design, self.crossing)
 
     @property
     def effect_kind(self) -> EffectKind:

@@ -1,12 +1,12 @@
 """The check that subjects who miss a visit were like the others at the visit before."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from rankcov import _formats as formats
-from rankcov._core.dropout import dropout_test, leaving
+from rankcov._core.dropout import dropout_tests, leaving
 from rankcov._core.partition import Partition
 from rankcov._core.score_test import ChiSquareTest
 from rankcov._core.scores import midranks_within
@@ -24,15 +24,20 @@ _DROPOUT_LEVEL = 0.001
 _DECIMALS = 10
 
 
-@dataclass(frozen=True)
-class Dropout(ChiSquareTest):
-    """Over the within factor at the position `factor`.
+class Dropout(NamedTuple):
+    """The tests of the groups `together` and `apart`, over the within factor at `factor`.
 
     `direction` is 1 or -1 if those who left had been higher or lower, or 0 if that varies by group.
     """
 
+    together: ChiSquareTest
+    apart: ChiSquareTest
     factor: int
     direction: int
+
+    @property
+    def pvalue(self) -> float:
+        return min(self.together.pvalue, self.apart.pvalue)
 
     @property
     def is_harmful(self) -> bool:
@@ -83,27 +88,33 @@ def _check(
     sums, variances = np.reshape(by_cell, (2, n_groups, n_visits)).sum(axis=2)
     if not variances.any():
         return None
-    statistic, df, pvalue = dropout_test(sums, variances)
-    is_mixed = df > 1 and sums.min() < 0 < sums.max()
-    return Dropout(statistic, df, pvalue, k, 0 if is_mixed else int(np.sign(sums.sum())))
+    together, apart = dropout_tests(sums, variances)
+    is_mixed = apart.pvalue < together.pvalue and sums.min() < 0 < sums.max()
+    return Dropout(together, apart, k, 0 if is_mixed else int(np.sign(sums.sum())))
 
 
 def _in_time_order(factor: Variable) -> IntArray:
-    """Each level's place. Labels that were only sorted as text go as people read them.
+    """Each level's place. Labels that were sorted as text, or that a reference leads, are sorted.
 
-    Where they hold no numbers, as "first" and "final" do, a visit with more rows is the earlier.
+    They go as people read them. Where they hold no numbers, as "first" and "final" do, a visit with
+    more rows is the earlier.
     """
-    is_text = factor.levels.inferred_type == "string" and not factor.stated_order
-    if not (is_text and is_alphabetical(labels := factor.levels.tolist())):
-        return np.arange(len(factor.levels))
+    levels = factor.levels
+    if levels.inferred_type != "string":
+        is_moved = factor.has_reference and levels.dtype.kind in "iufmM"
+        return np.argsort(levels.argsort()) if is_moved else np.arange(len(levels))
+    labels = levels.tolist()
+    if not factor.has_reference and (factor.stated_order or not is_alphabetical(labels)):
+        return np.arange(len(levels))
     order = np.array(natural_order(labels))
     if not any(map(str.isdigit, "".join(labels))):
         order = order[np.argsort(-np.bincount(factor.codes)[order], kind="stable")]
     return np.argsort(order)
 
 
-def dropout_cautions(design: Design, dropout: Dropout | None, analysis: str) -> list[Caution]:
+def dropout_cautions(design: Design, crossing: Crossing, analysis: str) -> list[Caution]:
     """`analysis` says what to fit to each imputed data set."""
+    dropout = check_dropout(design, crossing)
     if dropout is None or not dropout.is_harmful:
         return []
     return [

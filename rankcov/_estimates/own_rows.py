@@ -237,7 +237,11 @@ class _QuadeTests:
         return self.rows.each(1, of_pair)[:, 0]
 
     def shifts(self, values: FloatArray, alpha: float) -> FloatArray:
-        """An exact test's critical |z| is that of its null distribution at a shift of 0."""
+        """An exact test's critical |z| is that of its null distribution at a shift of 0.
+
+        With overall ranks in few strata that distribution varies much with the shift. So where the
+        arrangements can be listed, each shift has its own.
+        """
         rows = self.rows
         critical = critical_root(rows.df_total, alpha)
         inverts_exact = self.is_exact & self.scoring.asks_probability
@@ -257,7 +261,10 @@ class _QuadeTests:
                 regression, z_scores = self._rank_fit(pair)
             else:  # Nothing then depends on the response's ranks, which take time.
                 regression = Regression(pair.covariates, layout.strata, common=True)
-            if inverts_exact[k]:
+            is_listed = rows.arrangements[k] <= two_groups.MAX_LISTED
+            if inverts_exact[k] and is_listed and rows.design.ranks_overall:
+                bound = partial(two_groups.exact_critical, layout=layout, alpha=alpha)
+            elif inverts_exact[k]:
                 bound = np.inf
                 if null_variance(z_scores, layout) > 0:
                     (bound,) = two_groups.exact_critical(z_scores[None], layout, alpha)

@@ -107,7 +107,7 @@ class Pair:
         return np.asarray(ranks)
 
     def shift(
-        self, values: FloatArray, regression: Regression, critical: float
+        self, values: FloatArray, regression: Regression, critical: Any
     ) -> tuple[float, float, float]:
         """With its limits, for the values of the design's rows."""
         overall = self.design.ranks_overall

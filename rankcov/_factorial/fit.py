@@ -27,7 +27,7 @@ from rankcov._estimates.cautions import (
     term_cautions,
 )
 from rankcov._estimates.cells import CellFit, Limits, term_contrasts
-from rankcov._estimates.dropout import Dropout, check_dropout, dropout_cautions
+from rankcov._estimates.dropout import dropout_cautions
 from rankcov._estimates.effects import Wanted
 from rankcov._estimates.evidence import Evidence, Request
 from rankcov._estimates.own_rows import Scoring, evidence_of_own_rows, with_estimates
@@ -45,7 +45,7 @@ from rankcov._factorial.pairs import (
     one_way_designs,
 )
 from rankcov._factorial.periods import find_periods, period_caution
-from rankcov._messages import Caution, DataCaution, count, some, warn
+from rankcov._messages import Caution, DataCaution, ValidityCaution, count, some, warn
 from rankcov._tolerances import EXACT_FIT, NEGLIGIBLE
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
@@ -221,10 +221,10 @@ def fit_factorial(
         _check_adjustment(design, crossing, estimates)
     inference = Inference(estimates, of_effects=of_effects, small_sample=small_sample)
     tests, on_tests = test_terms(design, crossing, inference)
-    balance, dropout = _balance(design, estimates), check_dropout(design, crossing)
+    balance = _balance(design, estimates)
     fit = FactorialFit(
         design=design,
-        cautions=(*data_cautions(design, crossing, estimates, balance, dropout), *on_tests),
+        cautions=(*data_cautions(design, crossing, estimates, balance), *on_tests),
         crossing=crossing,
         effects=estimates.estimates,
         term_tests=tests,
@@ -232,7 +232,6 @@ def fit_factorial(
         of_effects=of_effects,
         balance=balance,
         small_sample=small_sample,
-        dropout=dropout,
     )
     vars(fit)["inference"] = inference  # Fills the cache.
     return fit
@@ -302,11 +301,7 @@ def _check_adjustment(design: Design, crossing: Crossing, estimates: Effects) ->
 
 
 def data_cautions(
-    design: Design,
-    crossing: Crossing,
-    estimates: Effects,
-    balance: Balance,
-    dropout: Dropout | None,
+    design: Design, crossing: Crossing, estimates: Effects, balance: Balance
 ) -> list[Caution]:
     """On the covariates and the missed visits."""
     periods = find_periods(design, crossing)
@@ -317,6 +312,7 @@ def data_cautions(
     widths = [span.stop - span.start for span in column_spans(design.covariates)]
     kept = estimates.kept[np.repeat(np.array(is_other, dtype=bool), widths)]
     cautions += redundancy(others, kept, " within cells")
+    cautions += _confounding(design, crossing, estimates)
     cautions += [] if periods else imbalance(design, balance)
     if kept.any() and estimates.groups.count == 1:
         names = [covariate.name for covariate in others if covariate.role != "gaps"]
@@ -327,7 +323,33 @@ def data_cautions(
                 "period of a crossover, make it a factor with C()."
             )
         )
-    return cautions + dropout_cautions(design, dropout, "fit this model to each imputed data set")
+    return cautions + dropout_cautions(design, crossing, "fit this model to each imputed data set")
+
+
+def _confounding(design: Design, crossing: Crossing, estimates: Effects) -> list[Caution]:
+    """Blocks that hold only some of the cells, as in a confounded factorial.
+
+    What the kept columns leave of a dropped one is constant within cells. If it differs between
+    them, no slope can be fitted to it, and it stays in the terms whose contrasts it enters.
+    """
+    ranks, kept = estimates.covariate_ranks, estimates.kept
+    cautions: list[Caution] = []
+    for covariate, span in zip(design.covariates, column_spans(design.covariates), strict=True):
+        if kept[span].all() or not kept[span].any() or covariate.has_gaps:
+            continue
+        dropped = ranks[span][~kept[span]]
+        slopes = estimates.cells.centre(dropped) @ estimates.covariates.T
+        left = estimates.cells.means(dropped) - slopes @ estimates.imbalances
+        terms = zip(crossing.term_names(design), term_contrasts(design, crossing), strict=True)
+        if names := [name for name, q in terms if np.abs(q @ left.T).max() > NEGLIGIBLE]:
+            cautions.append(
+                ValidityCaution(
+                    f"{covariate.name!r} is confounded with {some(names)}: some differences "
+                    "between its levels cannot be told from that, and so pass for it. Do not "
+                    "report that test; the other terms are adjusted."
+                )
+            )
+    return cautions
 
 
 def _balance(design: Design, estimates: Effects) -> Balance:

@@ -20,6 +20,7 @@ from rankcov._estimates.pooling import pooled_cautions, pooled_design
 from rankcov._factorial.fit import FactorialFit, data_cautions, test_terms
 from rankcov._factorial.inference import Inference
 from rankcov._factorial.pooled_inference import PooledInference
+from rankcov._messages import Caution
 from rankcov.exceptions import DataError
 
 
@@ -81,10 +82,10 @@ def pool_factorials(fits: Sequence[FactorialFit]) -> PooledFactorialFit:
     first, inference = fits[0], PooledInference([fit.inference for fit in fits])
     design = pooled_design([fit.design for fit in fits])
     tests, on_tests = test_terms(design, first.crossing, inference)
-    own = []
+    own: list[Caution] = []
     for fit in fits:
-        checks = fit.inference.effects, fit.balance, fit.dropout
-        own += [*fit.design.cautions, *data_cautions(fit.design, fit.crossing, *checks)]
+        own += fit.design.cautions
+        own += data_cautions(fit.design, fit.crossing, fit.inference.effects, fit.balance)
     are_same = not np.any(inference.between)
     pooled = PooledFactorialFit(
         design=design,
@@ -96,7 +97,6 @@ def pool_factorials(fits: Sequence[FactorialFit]) -> PooledFactorialFit:
         of_effects=first.of_effects,
         balance=first.balance,
         small_sample=first.small_sample,
-        dropout=first.dropout,
         fits=tuple(fits),
     )
     vars(pooled)["inference"] = inference  # Fills the cache.

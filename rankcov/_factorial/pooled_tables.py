@@ -60,8 +60,9 @@ class PooledFactorialPresenter(OfImputations, FactorialPresenter):
         by_group = formats.counts(np.bincount(fit.group.codes, varying).astype(int))
         return [
             *super().remarks(),
-            f"Of the {fit.design.nobs:,} values of {self.design.response.name}, {varying.sum():,} "
-            f"varied between the imputations: {first_few(for_each_level(by_group, fit.group))}.",
+            f"At least {varying.sum():,} of the {fit.design.nobs:,} values of "
+            f"{self.design.response.name} were imputed, as they varied between the imputations: "
+            f"{first_few(for_each_level(by_group, fit.group))}.",
         ]
 
     def assumptions(self) -> list[str]:

@@ -165,7 +165,7 @@ class PooledFactorialResults(RankFactorialResults):
     """The read-only results of `pool` for `RankFactorial` fits, with the members of a single fit.
 
     Tables of tests have the `fmi` in place of the Wald-type test. `compare()` takes the place of
-    `effect_sizes()`, and plots of the data show the most typical imputation.
+    `effect_sizes()`, and tables and plots describe all imputations together.
 
     Examples
     --------

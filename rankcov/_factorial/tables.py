@@ -4,6 +4,7 @@ import math
 from dataclasses import replace
 
 from rankcov import _formats as formats
+from rankcov._design.strata import strata_of
 from rankcov._estimates.resampling import Resampled
 from rankcov._factorial.fit import FactorialFit
 from rankcov._messages import first_few
@@ -28,6 +29,7 @@ from rankcov._reports.sources import Citations
 from rankcov._reports.style import Style
 
 _SMALL_CELL = 10
+_SMALL_STRATUM = 10
 
 
 class FactorialPresenter(CellPresenter[FactorialFit]):
@@ -59,7 +61,8 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
         page = self.cell_page(header, [], style)
         if "wts" in self.fit.test_columns:
             page.advice.append("Report the ATS: the WTS rejects too often in small samples.")
-        page.advice += indicator_advice(self.fit.design)
+        page.advice += [*self.dropout_advice(), *indicator_advice(self.fit.design)]
+        page.advice += self._strata_advice()
         if self.fit.crossing.replicated:
             page.notes.append(
                 "n and the medians are of rows. The tests and effects weigh subjects equally, and "
@@ -74,6 +77,18 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
         if self.design.covariates:
             page.notes.append(f"The tests assume that {COVARIATES_ALIKE}.")
         return page
+
+    def _strata_advice(self) -> list[str]:
+        """Their df are charged to every term, though they cancel within subjects."""
+        fit, strata = self.fit, strata_of(self.design)
+        if strata is None or not any(fit.within):
+            return []
+        if len(fit.subjects.levels) >= _SMALL_STRATUM * len(strata.levels):
+            return []
+        return [
+            "With strata this small, the tests of terms within subjects are cautious. Those terms "
+            "need no strata=, and have more power without."
+        ]
 
     @property
     def _kind(self) -> str:

@@ -223,7 +223,7 @@ def pool(results: Iterable[Any]) -> Any:
     if len(fits) < len(members):
         raise DataError(
             "pool() takes a list of fitted models, one for each imputed data set. Call fit() on "
-            "each model first; for pooled shifts, pool fits of RankANCOVA and use effect_sizes(). "
+            "each model first, and compare() on what pool() returns. "
             'Single tests are not pooled: for the log-rank test, fit with scores="logrank".'
         )
     if len(fits) < 2:

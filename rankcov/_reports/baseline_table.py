@@ -7,7 +7,7 @@ from typing import Any
 from rankcov import _formats as formats
 from rankcov._core.partition import Partition
 from rankcov._design.design import Design, Variable
-from rankcov._design.gaps import flags_of
+from rankcov._design.gaps import flags_of, own_covariates
 from rankcov._display.document import Exhibit
 from rankcov._estimates.baseline import subject_rows, varies_within_subjects
 from rankcov._estimates.pairs import Slices
@@ -110,7 +110,7 @@ def _notes(presenters: Sequence[Presenter[Any]]) -> list[str]:
         notes.append(f"The subjects are those analysed for {first.design.response.name}.")
     elif first.design.n_dropped:
         notes.append("The subjects are those who were analysed.")
-    if changing := [c.name for c in fit.design.covariates if varies_within_subjects(fit, c)]:
+    if changing := [c.name for c in own_covariates(fit.design) if varies_within_subjects(fit, c)]:
         notes.append(f"For {first_few(changing)}, each subject's first value is shown.")
     if flags_of(fit.design):
         notes.append("Medians and percentages are of the subjects who have a value.")

@@ -47,7 +47,7 @@ def draw_boxes(ax: "Axes", shown: PlotCells) -> Drawn:
         places, every_place = places + part / 2, np.append(places + part / 2, places - part / 2)
         name = f"{before.values.name} and {name}"
     scale = value_axes.choose_scale(ax, shown, np.concatenate(samples))
-    handles, remarks = _draw_samples(ax, samples, every_place, _FILL * part, styles)
+    handles, remarks = _draw_samples(ax, samples, every_place, _FILL * part, styles, shown.copies)
 
     entries = _entries(shown, handles)
     width = room.width(ax, less=width_beside(ax, [name for _, name in entries]))
@@ -85,7 +85,7 @@ def _entries(shown: PlotCells, handles: list[Any]) -> list[tuple[Any, str]]:
 def _sizes(shown: PlotCells) -> list[str]:
     """Under each place, those of its boxes from left to right."""
     notes = []
-    for sizes in shown.cells.sizes.reshape(shown.n_series, -1).T:
+    for sizes in shown.sizes.reshape(shown.n_series, -1).T:
         if len(sizes) > 1 and sizes.min() == sizes.max():
             notes.append(f"n = {sizes[0]:,} each")
         elif len(sizes) > _MAX_SIZES_IN_TICK:
@@ -101,7 +101,9 @@ def _draw_samples(
     places: FloatArray,
     width: float,
     styles: list[plots.Style],
+    copies: int,
 ) -> tuple[list[Any], list[str]]:
+    """The boxes are of all `copies` of a sample, and the points of its first."""
     values = np.concatenate(samples)
     finite = np.isfinite(values)
     if finite.any() and not finite.all():  # They count in the medians, so they are drawn too.
@@ -110,12 +112,14 @@ def _draw_samples(
         margin = _BEYOND * (high - low or 1)
         ends = scale.inverted().transform([low - margin, high + margin])
         samples = [sample.clip(*ends) for sample in samples]
-    samples = [sample[np.isfinite(sample)] for sample in samples]
-    n_shown = min(len(values), _MAX_POINTS)
+    firsts = [sample[: len(sample) // copies] for sample in samples]
+    samples, firsts = ([one[np.isfinite(one)] for one in each] for each in (samples, firsts))
+    n_values = len(values) // copies
+    n_shown = min(n_values, _MAX_POINTS)
     rng = np.random.default_rng(0)
     handles = []
-    for sample, place, style in zip(samples, places, styles, strict=True):
-        y = rng.permutation(sample)[: -(-len(sample) * n_shown // len(values))]
+    for sample, place, style in zip(firsts, places, styles, strict=True):
+        y = rng.permutation(sample)[: -(-len(sample) * n_shown // n_values)]
         x = place + rng.uniform(-0.4, 0.4, len(y)) * width
         handles.append(plots.scatter(ax, x, y, style=style, nobs=2 * n_shown))
     line = {"color": theme.ink(), "linewidth": 1}
@@ -134,12 +138,13 @@ def _draw_samples(
         whiskerprops=line,
         medianprops={**line, "linewidth": 2, "solid_capstyle": "butt"},
     )
-    points = "the observations" if n_shown == len(values) else f"a sample of about {n_shown:,}"
+    points = "the observations" if n_shown == n_values else f"a sample of about {n_shown:,}"
+    points += " of one imputation" * (copies > 1)
     remarks = [
         "Boxes show the median and quartiles, and whiskers the values within 1.5 interquartile "
         f"ranges of them. Points are {points}, jittered sideways."
     ]
-    if n_infinite := int(np.sum(~finite)):
+    if n_infinite := -(-int(np.sum(~finite)) // copies):
         verb = "is" if n_infinite == 1 else "are"
         remarks.append(f"The {count(n_infinite, 'infinite value')} {verb} drawn beyond the others.")
     return handles, remarks

@@ -10,6 +10,7 @@ from rankcov._display.table import Table
 from rankcov._estimates.cautions import ADVICE_LEVEL
 from rankcov._estimates.cells import CellFit
 from rankcov._messages import collect_warnings, count, join
+from rankcov._reports.labels import Labels
 from rankcov._reports.phrases import (
     adjusted_for,
     block_names,
@@ -43,6 +44,10 @@ def cell_table(
 
 
 class CellPresenter(Presenter[CellT]):
+    def __init__(self, fit: CellT, labels: Labels) -> None:
+        super().__init__(fit, labels)
+        vars(self.fit)["dropout"] = fit.dropout  # Labels must not change the order of the visits.
+
     def cell_page(self, header: Table, own_tables: list[Table], style: Style) -> Page:
         """The tests and the relative effects, the model's own tables, and the response.
 
@@ -82,6 +87,16 @@ class CellPresenter(Presenter[CellT]):
             return ""
         return ", but dropout depends on earlier values, which these tests assume it does not"
 
+    def dropout_advice(self) -> list[str]:
+        """Short of the warning."""
+        dropout = self.fit.dropout
+        if dropout is None or dropout.is_harmful or dropout.pvalue >= ADVICE_LEVEL:
+            return []
+        return [
+            f"A test of dropout has p < {ADVICE_LEVEL}, so it may depend on earlier values. "
+            "Consider imputing the missing visits, and pooling the fits."
+        ]
+
     def dropout_sentences(self) -> list[str]:
         """For the `assumptions`."""
         dropout, name = self.fit.dropout, self.design.response.name
@@ -90,7 +105,9 @@ class CellPresenter(Presenter[CellT]):
         start = "Any missed measurements are taken to be missing completely at random."
         if dropout is None:
             return [start]
-        test = f"Diggle's test of dropout gave {finding(dropout)}"
+        test = f"Diggle's test of dropout gave {finding(dropout.together)}"
+        if dropout.apart.df > 1:
+            test += f" for the groups together, and {finding(dropout.apart)} for them apart"
         if dropout.pvalue >= ADVICE_LEVEL:
             return [start, f"{test}, so there was no sign that it depends on earlier values."]
         follows = "are therefore biased" if dropout.is_harmful else "may therefore be biased"
@@ -103,10 +120,7 @@ class CellPresenter(Presenter[CellT]):
     def check_methods(self, cite: Citations) -> list[str]:
         if self.fit.dropout is None:
             return []
-        sentence = f"Dropout was checked by Diggle's test {cite('diggle')}, on ranks"
-        if all(self.fit.within):
-            return [f"{sentence}."]
-        return [f"{sentence}, for the groups together and apart; we give the smaller p-value."]
+        return [f"Dropout was checked by Diggle's test {cite('diggle')}, on ranks."]
 
     def findings(self) -> list[str]:
         """Where an F would have an infinite df, all terms go by the name ATS."""

@@ -11,7 +11,7 @@ from rankcov import _formats as formats
 from rankcov._core.partition import Partition
 from rankcov._design.cells import cell_index, count_cells
 from rankcov._design.design import Design, Variable
-from rankcov._estimates.baseline import Baseline, baseline_of, rows_with_baseline, subject_rows
+from rankcov._estimates.baseline import Baseline, rows_with_baseline, stacked_baseline, subject_rows
 from rankcov._estimates.cells import CellFit
 from rankcov._estimates.compared import (
     MAX_COMPARISONS,
@@ -124,9 +124,8 @@ class Outcome:
         if self.baseline_position is None:
             return None
         fit, position = self.presenter.fit, self.baseline_position
-        return baseline_of(
-            fit.design, position, rows_with_baseline(fit, position, subject_rows(fit))
-        )
+        rows = rows_with_baseline(fit, position, subject_rows(fit))
+        return stacked_baseline(self.presenter.designs, position, rows)
 
     @property
     def baseline_note(self) -> str:

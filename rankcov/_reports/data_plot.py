@@ -2,6 +2,7 @@
 
 from typing import TYPE_CHECKING, Any
 
+from rankcov._design.stacking import stacked
 from rankcov._display import plot_room as room
 from rankcov._display import plots
 from rankcov._display.plot_text import footnote, subtitle
@@ -62,7 +63,8 @@ def _draw_response(ax: "Axes", presenter: Presenter[Any], marks: Marks | None) -
     """Stacked shares for a scale, medians over the visits of a repeated design, and else boxes."""
     design, within = presenter.design, presenter.fit.within
     shown = [*marks.slices.term, *marks.slices.by] if marks else list(range(len(design.factors)))
-    if is_scale(marks.baseline.after if marks and marks.baseline else design.response):
+    responses = [each.response for each in presenter.designs]
+    if is_scale(marks.baseline.after if marks and marks.baseline else stacked(responses)):
         # The bars that are compared lie next to each other.
         order = [*marks.slices.by, *marks.slices.term] if marks else shown
         drawn = draw_grades(ax, PlotCells(presenter, order, marks))

@@ -24,7 +24,7 @@ _LIGHTEST, _DARKEST = 0.08, 0.92
 
 def draw_grades(ax: "Axes", shown: PlotCells) -> Drawn:
     presenter, response, cells = shown.presenter, shown.response, shown.cells
-    shares, sizes = _shares(response, cells), cells.sizes.tolist()
+    shares, sizes = _shares(response, cells), shown.sizes.tolist()
     names = shown.names(shown.factors)
     in_block = len(shown.marks.pairs.levels) if shown.marks else shown.n_places
     places = np.arange(cells.count) + _BREAK * (np.arange(cells.count) // in_block)
@@ -36,7 +36,7 @@ def draw_grades(ax: "Axes", shown: PlotCells) -> Drawn:
         if len(before.factors) == len(shown.factors):
             names = [f"Follow-up, {name}" for name in names]
         earlier = [f"{BASELINE}, {name}" for name in shown.names(before.factors)] or [BASELINE]
-        names, sizes = earlier + names, before.cells.sizes.tolist() + sizes
+        names, sizes = earlier + names, before.sizes.tolist() + sizes
         shares = np.vstack([_shares(before.values, before.cells), shares])
         places += len(earlier) + _BREAK
         every_place = [*range(len(earlier)), *places.tolist()]

@@ -280,7 +280,8 @@ def relabel(design: Design, labels: Labels) -> Design:
 def _relabel_variable(variable: Variable, labels: Labels) -> Variable:
     sources = tuple(name_label(labels, name) for name in variable.sources)
     if variable.role == "gaps":
-        return replace(variable, name=flag_name(sources), sources=sources)
+        name = name_label(labels, variable.name) if variable.name in labels else flag_name(sources)
+        return replace(variable, name=name, sources=sources)
     renamed = replace(variable, name=name_label(labels, variable.name), sources=sources)
     if variable.kind in ("number", "time"):
         return renamed

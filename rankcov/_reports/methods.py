@@ -186,15 +186,17 @@ def _test_sentences(outcome: Outcome, cite: Citations) -> list[str]:
         ]
     if n_levels > 2 or slices.by:
         subject += ", with the observations of each comparison ranked separately,"
+    within = " within strata" * outcome.presenter.fit.pairs_share_strata
+    is_exact = f"was exact, from all relabellings of the two groups{within}."
     if len(outcome.rows) == 1 and compared.exact[0]:
-        return ["The p-value was exact, from all relabellings of the two groups."]
+        return [f"The p-value {is_exact}"]
     test = words.score_test(outcome) if compared.test == "scores" else words.name_test(outcome)
     source = outcome.presenter.pair_source(cite) if compared.test == "scores" else ""
     sentences = [f"{subject} by {test}{source}."]
     if compared.exact.any():
         which = "" if words.is_all_exact(outcome) else "for comparisons with few observations, "
         start = formats.capitalised(f"{which}the p-value")
-        sentences.append(f"{start} was exact, from all relabellings of the two groups.")
+        sentences.append(f"{start} {is_exact}")
     return sentences
 
 

@@ -24,6 +24,7 @@ from rankcov._reports.phrases import (
 )
 from rankcov._reports.presenter import Page, Presenter
 from rankcov._reports.style import Style
+from rankcov._types import FloatArray
 
 PermutableT = TypeVar("PermutableT", bound=PermutableFit)
 ScoreT = TypeVar("ScoreT", bound=ScoreFit)
@@ -94,9 +95,13 @@ class ScorePresenter(PermutablePresenter[ScoreT]):
             means = group_means(response, groups)[:, None]
             columns["Mean"] = [text for (text,) in formats.measurements(means, style.digits)]
         columns[typical.heading] = typical.texts
-        columns["Mean rank"] = formats.column(fit.mean_ranks(response), 1)
+        heading, ranks = self.rank_column()
+        columns[heading] = formats.column(ranks, 1)
         columns["Mean Z"] = formats.column(fit.z_means)
         return level_table("Groups", fit.group, columns)
+
+    def rank_column(self) -> tuple[str, FloatArray]:
+        return "Mean rank", self.fit.mean_ranks(self.design.response)
 
     def findings(self) -> list[str]:
         return [finding(self.chi_square or self.fit.f_test)]

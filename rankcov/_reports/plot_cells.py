@@ -11,9 +11,11 @@ from rankcov._core.partition import Partition
 from rankcov._design.cells import cell_index
 from rankcov._design.design import Variable
 from rankcov._design.levels import is_sorted_as_text, natural_order
+from rankcov._design.stacking import stacked
 from rankcov._estimates.scoring import cells_of
 from rankcov._reports.marks import Marks
 from rankcov._reports.presenter import Presenter
+from rankcov._types import IntArray
 
 BASELINE = "Baseline"
 
@@ -31,11 +33,15 @@ class Before(NamedTuple):
     values: Variable
     factors: list[Variable]
     cells: Partition
+    sizes: IntArray
     of_cell: list[int]
 
 
 class PlotCells:
-    """The cells of the factors at some positions, of which the last changes fastest."""
+    """The cells of the factors at some positions, of which the last changes fastest.
+
+    The values and their `cells` are of all imputations, as in the tables; `sizes` are of one.
+    """
 
     def __init__(
         self, presenter: Presenter[Any], positions: Sequence[int], marks: Marks | None
@@ -43,22 +49,25 @@ class PlotCells:
         design, within = presenter.design, presenter.fit.within
         self.presenter, self.marks = presenter, marks
         self.factors = [_in_axis_order(design.factors[k]) for k in positions]
-        self.cells = cells_of(self.factors, design.nobs)
-        self.response = design.response
+        self.copies = len(presenter.designs)
+        cells = cells_of(self.factors, design.nobs)
+        self.cells, self.sizes = cells.tiled(self.copies), cells.sizes
+        self.response = stacked([each.response for each in presenter.designs])
         self.before: Before | None = None
         if marks and marks.baseline:
             rows, values, self.response = marks.baseline
             between = [f for f, k in zip(self.factors, positions, strict=True) if not within[k]]
             groups = cells_of(between, design.nobs)
             subjects = Partition(groups.codes[rows], groups.count)
-            of_cell = groups.codes[self.cells.firsts].tolist()
-            self.before = Before(values, between, subjects, of_cell)
+            of_cell = groups.codes[cells.firsts].tolist()
+            tiled = subjects.tiled(self.copies)
+            self.before = Before(values, between, tiled, subjects.sizes, of_cell)
         self.response = replace(self.response, name=design.response.name)
         # Each cell's mark, and the two cells of each comparison with its p-value.
         self.texts = [""] * self.cells.count
         self.spans: list[tuple[int, int, str]] = []
         if marks:
-            levels = marks.slices.row_of_cell[presenter.fit.cells.codes[self.cells.firsts]]
+            levels = marks.slices.row_of_cell[presenter.fit.cells.codes[cells.firsts]]
             self.texts = [marks.of_levels[level] for level in levels]
             cell_of = np.argsort(levels).tolist()
             self.spans = [(cell_of[i], cell_of[j], text) for i, j, text in marks.spans]

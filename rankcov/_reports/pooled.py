@@ -37,7 +37,8 @@ class OfImputations(Presenter[Any]):
 
     @property
     def plot_remark(self) -> str:
-        return f"The data are those of one imputation. {super().plot_remark}".strip()
+        which = "one imputation" if self.design.parts else "all imputations together"
+        return f"The data are those of {which}. {super().plot_remark}".strip()
 
     def pooling_method(self, cite: Citations, more: str = "") -> str:
         return (

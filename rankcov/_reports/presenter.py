@@ -5,7 +5,6 @@ from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Generic, NamedTuple, Self, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from rankcov import _formats as formats
@@ -126,9 +125,7 @@ class Presenter(Generic[FitT]):
         each = [pick(design) for design in self.designs]
         if rows is not None:
             each = [replace(variable, codes=variable.codes[rows]) for variable in each]
-        if len(each) > 1:
-            cells = Partition(np.tile(cells.codes, len(each)), cells.count)
-        return Sample(self._with_names(stacked(each)), cells, len(each))
+        return Sample(self._with_names(stacked(each)), cells.tiled(len(each)), len(each))
 
     def renamed(self, response: str) -> Self:
         """The same words, for a response of another name."""

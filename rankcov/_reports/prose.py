@@ -126,8 +126,9 @@ def assumptions(presenters: Sequence[Presenter[Any]], outcomes: Sequence[Outcome
     each = []
     for presenter in presenters:
         unit = "subjects" if has_subjects(presenter.fit) else "observations"
-        first = f"The analysis takes the {unit} to be independent, and does not assume normality."
-        each.append([first, *presenter.assumptions()])
+        given = " given their stratum" * bool(presenter.fit.strata)
+        start = f"The analysis takes the {unit} to be independent{given}"
+        each.append([f"{start}, and does not assume normality.", *presenter.assumptions()])
     shared = [point for point in each[0] if all(point in own for own in each)]
     rest = [[" ".join(point for point in own if point not in shared)] for own in each]
     names = [presenter.design.response.name for presenter in presenters]

@@ -182,6 +182,11 @@ SOURCES = {
         "Friedman, M. (1937). The use of ranks to avoid the assumption of normality implicit in "
         "the analysis of variance. *Journal of the American Statistical Association, 32*, 675-701.",
     ),
+    "durbin": (
+        "Durbin, 1951",
+        "Durbin, J. (1951). Incomplete blocks in ranking experiments. *British Journal of "
+        "Statistical Psychology, 4*, 85-90.",
+    ),
     "diggle": (
         "Diggle, 1989",
         "Diggle, P. J. (1989). Testing for random dropouts in repeated measurement data. "

@@ -35,13 +35,13 @@ _MOST_SLOTS = 24
 def draw_visits(ax: "Axes", shown: PlotCells) -> Drawn:
     response, unit = value_axes.as_numbers(ax, shown)
     summaries = _quartiles(response, shown.cells).reshape(shown.n_series, -1, 3)
-    sizes = shown.cells.sizes.reshape(shown.n_series, -1)
+    sizes = shown.sizes.reshape(shown.n_series, -1)
     ticks, names = shown.names(shown.factors[-1:]), shown.names(shown.factors[:-1])
     if before := shown.before:
         own = before.of_cell[:: shown.n_places]
         earlier = _quartiles(replace(response, codes=before.values.codes), before.cells)
         summaries = np.concatenate([earlier[own, None], summaries], axis=1)
-        sizes = np.column_stack([before.cells.sizes[own], sizes])
+        sizes = np.column_stack([before.sizes[own], sizes])
         ticks = [BASELINE, *ticks]
     width = room.width(ax, less=width_beside(ax, names))
     at = _positions(shown)

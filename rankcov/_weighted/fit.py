@@ -19,7 +19,7 @@ from rankcov._design.cells import Crossing
 from rankcov._design.design import Design
 from rankcov._estimates import weighting
 from rankcov._estimates.cells import CellFit, Limits, term_contrasts
-from rankcov._estimates.dropout import check_dropout, dropout_cautions
+from rankcov._estimates.dropout import dropout_cautions
 from rankcov._estimates.effects import Wanted
 from rankcov._estimates.evidence import Evidence, Request
 from rankcov._estimates.fit import Moments
@@ -29,6 +29,11 @@ from rankcov._types import FloatArray, IntArray
 from rankcov._weighted.estimates import Estimates, Units
 from rankcov._weighted.pairs import WeightedPairs
 from rankcov.exceptions import DataError
+
+_ONE_VISIT = (
+    "fit the rows of one visit in each imputed data set (with no visit in the formula, and no "
+    "subject=)"
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -171,10 +176,9 @@ def fit_weighted(
             raise weighting.too_few_rows(len(regression.weights), n_columns)
         weighting.check_estimable(regression, design.covariates)
     tests = [estimates.test(contrast) for contrast in term_contrasts(design, crossing)]
-    dropout = check_dropout(design, crossing)
     cautions = [
         *weighed.cautions,
-        *dropout_cautions(design, dropout, "fit one visit of each imputed data set, with subset="),
+        *dropout_cautions(design, crossing, _ONE_VISIT),
         *_test_cautions(crossing.term_names(design), tests, design.nobs, n_columns),
         *_rare_event_cautions(design, estimates),
     ]
@@ -190,7 +194,6 @@ def fit_weighted(
         log_propensity=weighed.log_propensity,
         weights=weighed.weights,
         explained=estimates.explained,
-        dropout=dropout,
     )
     vars(fit).update(units=units, columns=weighed.columns, estimates=estimates)  # Fills the caches.
     return fit

@@ -44,7 +44,9 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
             "Adjusted figures are for where the groups overlap, on these covariates alone.",
             "The method is checked by simulation, not proved.",
         ]
-        page = Page([header, _tests_table(fit), self._group_table(style)], notes)
+        page = Page(
+            [header, _tests_table(fit), self._group_table(style)], notes, self.dropout_advice()
+        )
         if fit.is_weighted:
             balance = frames.distinct_balance(fit, self._balance)
             page.notes.append(page.fold(_balance_note(balance["after"])))

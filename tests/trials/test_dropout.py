@@ -91,6 +91,9 @@ def test_visits_go_in_the_order_of_time(names):
     df = leavers()
     named = df.assign(visit=pd.Series(names).take(df.visit).array)
     assert fit(named)._fit.dropout.pvalue == close(by_definition(df))
+    for rows, last in ((named, names[-1]), (df, 3)):
+        moved = fit(rows, f"y ~ arm * C(visit, Treatment({last!r}))")
+        assert moved._fit.dropout.pvalue == close(by_definition(df))
 
 
 @ignore_warnings
@@ -99,6 +102,13 @@ def test_a_subjects_rows_at_a_visit_count_once():
     twice = pd.concat([df.assign(eye="left"), df.assign(eye="right")], ignore_index=True)
     assert fit(twice, replicates=True)._fit.dropout.pvalue == close(by_definition(df))
     assert fit(twice, "y ~ arm * eye * C(visit)")._fit.dropout.pvalue == close(by_definition(df))
+
+
+def test_a_sign_short_of_the_warning_is_in_the_summary():
+    df = leavers((0.9, 0.9), 40)
+    assert 0.001 < by_definition(df) < 0.05
+    assert "A test of dropout has p < 0.05" in str(fit(df).summary())
+    assert "may therefore be biased" in fit(df).report("assumptions")
 
 
 def test_a_complete_crossover_has_nothing_to_check():

@@ -1,6 +1,7 @@
 """missing="indicator" against least squares on columns made in the test (1e-8)."""
 
 import io
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -11,7 +12,7 @@ from scipy import stats
 
 import rankcov
 from rankcov import KernelANCOVA, RankANCOVA, RankFactorial, WeightedANCOVA, classical
-from rankcov.exceptions import DataError, ValidityWarning
+from rankcov.exceptions import DataError, DataWarning, ValidityWarning
 from tests.samples import close, fit, heard, ignore_warnings, trial, visits
 
 FORMULA = "y ~ g + x1 + x2 + kind"
@@ -136,7 +137,7 @@ def test_what_it_says_and_shows():
     assert "Age missing" in str(res.summary(full=True, labels=labels))
 
     by_group, rows = used.groupby("g").x1, res.baseline_table(digits=2).tables[0].data
-    assert [cell.split()[0] for cell in rows[1][2:]] == [f"{m:.2f}" for m in by_group.median()]
+    assert [cell.split()[0] for cell in rows[1][2:]] == [f"{m + 0:.2f}" for m in by_group.median()]
     assert rows[2][1:] == ["Missing, n", *map(str, by_group.size() - by_group.count())]
     assert res.group_summary.x1_mean.tolist() == close(by_group.mean().tolist())
     frame = res.to_frame()
@@ -193,6 +194,28 @@ def test_whole_groups_and_strata_with_no_value(name, lacking):
         assert np.isfinite(res.compare().to_frame().pvalue).all()
         assert res.group_summary.n.sum() == len(res.to_frame()) == 90
         assert "Missing, n" in str(res.baseline_table())
+
+
+def test_gaps_that_fall_evenly_are_no_blocks():
+    df = trial(20, "ab", strata=10)
+    df.loc[[0, 13], "x1"] = np.nan
+    assert heard(lambda: kept(df, "y ~ g + x1", strata="site", ranks="overall").report()) == []
+
+
+def test_fixed_slopes_are_for_the_users_own_covariates():
+    df = gappy()
+    res = RankANCOVA.from_formula("y ~ g + x1", df, missing="indicator").fit(slopes=[1])
+    before = (df.x1.rank() - df.x1.rank().mean()).fillna(0)
+    assert res.z_scores.to_numpy() == close((df.y.rank() - 45.5 - before).to_numpy())
+
+
+def test_a_baseline_in_only_one_of_a_subjects_rows():
+    df = visits(48, missing=0)
+    make = partial(RankFactorial.from_formula, subject="id", missing="indicator")
+    with pytest.warns(DataWarning, match="'base' is missing in 96 rows of subjects who have it"):
+        make("y ~ arm * C(visit) + base", df.assign(base=df.base.mask(df.visit > 0)))
+    drifting = df.assign(drift=df.drift.mask(df.index % 10 == 0))
+    assert heard(lambda: make("y ~ arm * C(visit) + drift", drifting)) == []
 
 
 def test_refusals():

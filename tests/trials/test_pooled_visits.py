@@ -141,7 +141,7 @@ def test_the_words_say_that_it_is_pooled(imputed, pooled):
     assert f"{M}, which differ in 24 responses" in summary
     assert "WTS" not in summary
     assert f"pooled over {M} imputations" in pooled.report()
-    assert "24 varied between the imputations: 8 for drug and 16 for placebo" in pooled.report(
+    assert "varied between the imputations: 8 for drug and 16 for placebo" in pooled.report(
         "results"
     )
     assert "Rubin's rules" in methods
@@ -183,6 +183,23 @@ def test_the_words_say_that_it_is_pooled(imputed, pooled):
 def test_other_models_and_data_are_refused_by_name(imputed, other, message):
     with pytest.raises(DataError, match=message):
         pool([fit(imputed[0]), other(imputed[1])])
+
+
+def test_the_figure_has_the_medians_of_the_table(imputed, pooled):
+    medians = pd.concat(imputed).groupby(["arm", "visit"]).y.median()
+    ax = pooled.compare(baseline="base").plot()
+    drawn = [line.get_ydata()[1:] for line in ax.lines if len(line.get_ydata()) == 4]
+    assert np.concatenate(drawn).tolist() == close(medians.tolist())
+
+
+@pytest.mark.parametrize("name", ["imp", ".imp"])
+def test_a_stacked_file_in_one_fit_is_sent_to_pool(imputed, name):
+    stack = pd.concat([df.assign(**{name: k + 1}) for k, df in enumerate(imputed)])
+    with pytest.raises(DataError, match=r"5 imputations.*rankcov.pool"):
+        fit(stack)
+    with pytest.warns(ValidityWarning, match="5 imputations"):
+        RankFactorial.from_formula(FORMULA, stack, subject=[name, "id"])
+    assert heard(lambda: fit(imputed[0].assign(imp=imputed[0].id % 4))) == []
 
 
 def test_what_cannot_be_pooled(imputed, pooled):
