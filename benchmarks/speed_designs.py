@@ -16,13 +16,13 @@ def with_visits(data: pd.DataFrame) -> RankFactorial:
     return RankFactorial.from_formula("y ~ treatment * C(month)", data, subject="patient")
 
 
-def dropout_row(size: int) -> list[str]:
-    wide = wide_trial(np.random.default_rng(0), size, "at random", "skewed")
+def dropout_row(size: int, shape: str) -> list[str]:
+    wide = wide_trial(np.random.default_rng(0), size, "at random", shape)
     data = wide.melt(["patient", "treatment"], COLUMNS[1:], "month", "y").astype({"month": int})
     model = with_visits(data)
     check = partial(check_dropout, model._design, model._crossing)
     a, b = seconds(check, lambda: with_visits(data).fit(), repeats=50 if size < 1000 else 5)
-    name = f"Dropout check over the rest of a fit, {2 * size:,} subjects at 4 visits"
+    name = f"Dropout check over the rest of a fit, {2 * size:,} subjects, {shape}"
     return target(name, versus(a, b - a), a / (b - a), 0.1)
 
 
@@ -37,7 +37,7 @@ def run(data: pd.DataFrame, strata: str | None = "pair") -> float:
 
 
 def rows() -> Iterator[list[str]]:
-    yield from map(dropout_row, (50, 5_000, 125_000))
+    yield from map(dropout_row, (50, 5_000, 125_000, 125_000), ["skewed"] * 3 + ["ordinal"])
     data = pairs(100_000)
     for name, own in {
         "numbered": data,

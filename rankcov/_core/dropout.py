@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankcov._core.score_test import ChiSquareTest, chi_square_test
-from rankcov._types import BoolArray, FloatArray, IntArray
+from rankcov._types import Array, BoolArray, FloatArray, IntArray
 
 
 class Leaving(NamedTuple):
@@ -20,28 +20,33 @@ def leaving(codes: IntArray, cells: IntArray, leaves: BoolArray, n_cells: int) -
 
     a = mid-rank / (n + 1) - 1/2,    T = the sum of a over the d,    V = d (n - d) S / (n (n - 1))
 
-    S is the sum of a^2 over the cell.
+    S is the sum of a^2 over the cell. Each run of t ties takes t^3 - t from n^3 - n in
+
+    S = (n^3 - n) / (12 (n + 1)^2)
     """
     n_values = int(codes.max()) + 1
     # One sort of packed keys ranks every cell, and carries the leavers along.
-    keys = (cells.astype(np.int64) * n_values + codes) * 2 + leaves
+    keys: Array = cells.astype(np.int32 if 2 * n_cells * n_values < 2**31 else np.int64)
+    keys *= n_values
+    keys += codes
+    keys <<= 1
+    keys += leaves
     keys.sort()
-    places = np.flatnonzero(keys & 1)
+    is_leaver = (keys & 1).astype(bool)
     keys >>= 1
-    bounds = np.searchsorted(keys, np.arange(n_cells + 1) * n_values)
+    bounds = np.searchsorted(keys, np.arange(n_cells + 1, dtype=keys.dtype) * n_values)
     sizes = np.diff(bounds).astype(float)
 
-    own = keys[places]
-    cell = own // n_values
-    below, through = np.searchsorted(keys, own), np.searchsorted(keys, own, side="right")
-    centred = (below + through - bounds[cell] - bounds[cell + 1]) / 2
-    n_leavers = np.bincount(cell, minlength=n_cells)
-
-    # A run of t ties takes t^3 - t from n^3 - n, which is 3 j (j + 1) for the j-th after its first.
-    repeats = np.flatnonzero(keys[1:] == keys[:-1]) + 1
-    earlier = (repeats - np.searchsorted(keys, keys[repeats])).astype(float)
-    ties = np.bincount(keys[repeats] // n_values, 3 * earlier * (earlier + 1), n_cells)
+    edges = np.flatnonzero(np.concatenate([[True], keys[1:] != keys[:-1], [True]]))
+    tied = np.flatnonzero(np.diff(edges) > 1)
+    runs = (edges[tied + 1] - edges[tied]).astype(float)
+    ties = np.bincount(keys[edges[tied]] // n_values, runs**3 - runs, n_cells)
     squares = np.maximum(sizes**3 - sizes - ties, 0) / (12 * (sizes + 1) ** 2)
+
+    places = np.flatnonzero(is_leaver)
+    run, cell = np.searchsorted(edges, places, side="right"), keys[places] // n_values
+    centred = (edges[run - 1] + edges[run] - bounds[cell] - bounds[cell + 1]) / 2
+    n_leavers = np.bincount(cell, minlength=n_cells)
     return Leaving(
         np.bincount(cell, centred, n_cells) / (sizes + 1),
         n_leavers * (sizes - n_leavers) * squares / np.maximum(sizes * (sizes - 1), 1),

@@ -37,8 +37,10 @@ class OfImputations(Presenter[Any]):
 
     @property
     def plot_remark(self) -> str:
-        which = "one imputation" if self.design.parts else "all imputations together"
-        return f"The data are those of {which}. {super().plot_remark}".strip()
+        remark = "The groups are described from all imputations together."
+        if self.design.parts:
+            remark = "The data are those of one imputation."
+        return f"{remark} {super().plot_remark}".strip()
 
     def pooling_method(self, cite: Citations, more: str = "") -> str:
         return (
