@@ -142,22 +142,26 @@ class _PairOfSubjects(Pair):
 
     def _score_covariates(self, *, overall: bool) -> Any:
         subjects, strata = self.subjects, self.layout.strata
-        ranked_in = Partition.whole(len(self.rows)) if overall else self.by_row.strata
         scores = []
         for covariate in self.design.covariates:
             for column in as_indicators([covariate.rows(self.rows)]):
                 if covariate.kind == "label":
                     scores.append(subjects.means(column.codes))
                 else:
-                    scores.append(subjects.means(self._rank_shares(column.codes, ranked_in)))
+                    scores.append(self._mean_ranks(column.codes, overall=overall))
         return strata.centre(np.reshape(scores, (len(scores), subjects.count)))
 
-    def _rank_shares(self, codes: IntArray, parts: Partition) -> FloatArray:
-        """Centred ranks over the number of subjects plus one, of those rows that have a value."""
+    def ranks(self) -> FloatArray:
+        codes, overall = self.design.response.codes[self.rows], self.design.ranks_overall
+        return self.layout.strata.centre(self._mean_ranks(codes, overall=overall))
+
+    def _mean_ranks(self, codes: IntArray, *, overall: bool) -> FloatArray:
+        """Each subject's, centred and over the number of subjects plus one. A gap scores 0."""
+        parts = Partition.whole(len(codes)) if overall else self.by_row.strata
         mass = self.mass * (codes >= 0)
         totals = parts.broadcast(parts.sums(mass))
         shares = (mass_below(codes + 1, mass, parts) - totals / 2) / (totals + 1)
-        return np.asarray(shares * (codes >= 0))
+        return self.subjects.means(shares * (codes >= 0))
 
     @cached_property
     def net(self) -> Array:

@@ -64,11 +64,18 @@ def test_small_centres_are_strata_in_the_pairs(rerank):
     assert "in the same stratum" in res.compare().table().as_text().replace("\n ", "")
 
 
-def test_small_centres_with_replicates_count_each_subject_once():
-    df = in_centres(3, 60)
-    once = fit(df, strata="site").compare(equal_var=False).to_frame()
-    twice = fit(pd.concat([df, df]), strata="site", replicates=True).compare().to_frame()
-    assert twice[["prob", "pvalue"]].to_numpy() == close(once[["prob", "pvalue"]].to_numpy())
+@pytest.mark.parametrize("rerank", [True, False])
+def test_small_centres_with_replicates_count_each_subject_once(rerank):
+    df, columns = in_centres(3, 60), ["prob", "hl_shift", "pvalue"]
+    once = RankFactorial.from_formula(FORMULA, df, subject="id", strata="site")
+    twice = RankFactorial.from_formula(
+        FORMULA, pd.concat([df, df]), subject="id", strata="site", replicates=True
+    )
+    found, expected = (
+        model.fit(hypothesis="effect").compare(rerank=rerank).to_frame()[columns].to_numpy()
+        for model in (twice, once)
+    )
+    assert found == close(expected)
 
 
 @ignore_warnings
