@@ -24,6 +24,10 @@ PINNED = [
 
 # The file, the text to find once in it, and what replaces that.
 MUTATIONS = [
+    ("_core/dropout.py", "sizes**3 - sizes - ties", "sizes**3 - sizes"),
+    ("_factorial/pooled_inference.py", "(1 + 1 / len(each)) * np.cov", "np.cov"),
+    ("_estimates/pair_rows.py", "self.covariates - lift", "self.covariates + lift"),
+    ("_core/shift.py", "Partition.whole(len(values)) if overall else strata", "strata"),
     ("_core/pooling.py", "t * (1 + 1 / k) * (1 + 1 / r) ** 2 / 2", "t * (1 + 1 / r) ** 2 / 2"),
     ("_core/superiority.py", "self.group_df = self.n_used - 1 -", "self.group_df = self.n_used -"),
     ("_core/superiority.py", "- 2 * of_g * of_f * gf", "+ 2 * of_g * of_f * gf"),

@@ -99,12 +99,9 @@ class AncovaFit(ScoreFit):
         if sizes[0] == layout.groups.count:
             return "Friedman"
         meetings = (layout.counts.T @ layout.counts).tocoo()
-        is_balanced = meetings.nnz == layout.groups.count**2
-        return (
-            "Durbin"
-            if is_balanced and not np.ptp(meetings.data[meetings.row != meetings.col])
-            else ""
-        )
+        if meetings.nnz < layout.groups.count**2:
+            return ""
+        return "" if np.ptp(meetings.data[meetings.row != meetings.col]) else "Durbin"
 
     @property
     def efficiency(self) -> float:
@@ -200,8 +197,8 @@ class AncovaFit(ScoreFit):
         Ranks within small blocks would make two groups seem to differ when others lie far off.
         """
         strata = self.layout.strata
-        is_so = strata.count == 1 or self.design.ranks_overall
-        if is_so or self.slope_kind == "fixed" or "custom" in self.rule_names:
+        is_together = strata.count == 1 or self.design.ranks_overall
+        if is_together or self.slope_kind == "fixed" or "custom" in self.rule_names:
             return self
         scores = score_design(replace(self.design, ranks_overall=True), self.rule_names, strata)
         covariates = scoring.Covariates.of(self.design.covariates, scores[1:], strata).matrix

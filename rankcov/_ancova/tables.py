@@ -157,9 +157,8 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
 
     def method(self, cite: Citations) -> list[str]:
         layout, sentences = self.fit.layout, self._test_sentences(cite)
-        if layout.groups.count == layout.strata.sizes.max() == 2 and not _count_lone_strata(
-            self.fit
-        ):
+        is_paired = layout.groups.count == layout.strata.sizes.max() == 2
+        if is_paired and not _count_lone_strata(self.fit):
             sentences.insert(1, f"The strata were {layout.strata.count:,} matched pairs.")
         return sentences
 

@@ -119,11 +119,11 @@ def restates_response(design: Design) -> bool:
     return not regression.residuals(ranks[0]).any()
 
 
-def exact_fit(design: Design, remedy: str = "") -> DataError:
+def exact_fit(design: Design) -> DataError:
     return DataError(
         f"The covariates ({some(c.name for c in own_covariates(design))}) fit the ranks of "
         f"{design.response.name!r} exactly, so nothing is left to compare. Remove any covariate "
-        f"that restates the response, or use fewer for so few rows.{remedy}"
+        "that restates the response, or use fewer for so few rows."
     )
 
 

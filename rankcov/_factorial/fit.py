@@ -3,39 +3,31 @@
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import compress
 
 import numpy as np
 import pandas as pd
 
-from rankcov._core.balance import Balance, assess_balance
+from rankcov._core.balance import Balance
 from rankcov._core.bounded import Scaled, largest_values
 from rankcov._core.contrasts import FTest, standard_errors
 from rankcov._core.multiplicity import t_quantile
-from rankcov._core.partition import Partition
-from rankcov._core.score_test import Layout
 from rankcov._core.superiority import logit_limits
-from rankcov._design.cells import Crossing, name_cells
-from rankcov._design.design import Design, Variable, column_spans
+from rankcov._design.cells import Crossing
+from rankcov._design.design import Design, Variable
 from rankcov._estimates.blocks import block_cautions, find_pair_blocks
 from rankcov._estimates.cautions import (
-    exact_fit,
-    imbalance,
-    redundancy,
-    restates_response,
     row_shifts,
     term_cautions,
 )
 from rankcov._estimates.cells import CellFit, Limits, term_contrasts
-from rankcov._estimates.dropout import dropout_cautions
 from rankcov._estimates.effects import Wanted
 from rankcov._estimates.evidence import Evidence, Request
 from rankcov._estimates.own_rows import Scoring, evidence_of_own_rows, with_estimates
 from rankcov._estimates.pair_effects import pair_effects
 from rankcov._estimates.pair_rows import PairRows
 from rankcov._estimates.pairs import Pairs, Slices
-from rankcov._estimates.scoring import distances
 from rankcov._factorial import small_samples
+from rankcov._factorial.checks import check_adjustment, data_cautions, group_balance
 from rankcov._factorial.effects import Effects
 from rankcov._factorial.inference import Inference
 from rankcov._factorial.pairs import (
@@ -44,9 +36,8 @@ from rankcov._factorial.pairs import (
     has_small_strata,
     one_way_designs,
 )
-from rankcov._factorial.periods import find_periods, period_caution
-from rankcov._messages import Caution, DataCaution, ValidityCaution, count, some, warn
-from rankcov._tolerances import EXACT_FIT, NEGLIGIBLE
+from rankcov._factorial.periods import find_periods
+from rankcov._messages import Caution, warn
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
 
@@ -218,10 +209,10 @@ def fit_factorial(
 ) -> FactorialFit:
     estimates = Effects(design, crossing, weighted=weighted)
     if estimates.adjusted:
-        _check_adjustment(design, crossing, estimates)
+        check_adjustment(design, crossing, estimates)
     inference = Inference(estimates, of_effects=of_effects, small_sample=small_sample)
     tests, on_tests = test_terms(design, crossing, inference)
-    balance = _balance(design, estimates)
+    balance = group_balance(design, estimates)
     fit = FactorialFit(
         design=design,
         cautions=(*data_cautions(design, crossing, estimates, balance), *on_tests),
@@ -281,90 +272,3 @@ def _denominator_df(
     if between:
         df[between] = inference.between_df([contrasts[k] for k in between])
     return df
-
-
-def _check_adjustment(design: Design, crossing: Crossing, estimates: Effects) -> None:
-    """Refuse covariates that leave no degrees of freedom, or nothing to compare."""
-    spent = np.flatnonzero(estimates.group_df <= NEGLIGIBLE)
-    if len(spent):
-        between, _ = crossing.split(design)
-        raise DataError(
-            f"There are too few subjects in {name_cells(between or design.factors, spent)} for "
-            f"{count(len(estimates.covariates), 'covariate')}: no degrees of freedom are "
-            "left. Use fewer covariates, or merge cells."
-        )
-    squares_before = estimates.deviations @ estimates.deviations
-    squares_after = estimates.residuals @ estimates.residuals
-    exact = squares_before > 0 and squares_after <= EXACT_FIT * squares_before
-    if exact or restates_response(design):
-        raise exact_fit(design)
-
-
-def data_cautions(
-    design: Design, crossing: Crossing, estimates: Effects, balance: Balance
-) -> list[Caution]:
-    """On the covariates and the missed visits."""
-    periods = find_periods(design, crossing)
-    cautions = [period_caution(design, crossing, period) for period in periods]
-    # A period is to become a factor, so nothing else must advise removing it.
-    is_other = [covariate not in periods for covariate in design.covariates]
-    others = list(compress(design.covariates, is_other))
-    widths = [span.stop - span.start for span in column_spans(design.covariates)]
-    kept = estimates.kept[np.repeat(np.array(is_other, dtype=bool), widths)]
-    cautions += redundancy(others, kept, " within cells")
-    cautions += _confounding(design, crossing, estimates)
-    cautions += [] if periods else imbalance(design, balance)
-    if kept.any() and estimates.groups.count == 1:
-        names = [covariate.name for covariate in others if covariate.role != "gaps"]
-        cautions.append(
-            DataCaution(
-                "With no between factor the covariates adjust nothing, since they are centred at "
-                f"each occasion. Remove {some(names)} from the model; or, for the "
-                "period of a crossover, make it a factor with C()."
-            )
-        )
-    return cautions + dropout_cautions(design, crossing, "fit this model to each imputed data set")
-
-
-def _confounding(design: Design, crossing: Crossing, estimates: Effects) -> list[Caution]:
-    """Blocks that hold only some of the cells, as in a confounded factorial.
-
-    What the kept columns leave of a dropped one is constant within cells. If it differs between
-    them, no slope can be fitted to it, and it stays in the terms whose contrasts it enters.
-    """
-    ranks, kept = estimates.covariate_ranks, estimates.kept
-    cautions: list[Caution] = []
-    for covariate, span in zip(design.covariates, column_spans(design.covariates), strict=True):
-        if kept[span].all() or not kept[span].any() or covariate.has_gaps:
-            continue
-        dropped = ranks[span][~kept[span]]
-        slopes = estimates.cells.centre(dropped) @ estimates.covariates.T
-        left = estimates.cells.means(dropped) - slopes @ estimates.imbalances
-        terms = zip(crossing.term_names(design), term_contrasts(design, crossing), strict=True)
-        if names := [name for name, q in terms if np.abs(q @ left.T).max() > NEGLIGIBLE]:
-            cautions.append(
-                ValidityCaution(
-                    f"{covariate.name!r} is confounded with {some(names)}: some differences "
-                    "between its levels cannot be told from that, and so pass for it. Do not "
-                    "report that test; the other terms are adjusted."
-                )
-            )
-    return cautions
-
-
-def _balance(design: Design, estimates: Effects) -> Balance:
-    """Compare the groups on each subject's mean covariate ranks, centred by occasion."""
-    ranks, subjects = estimates.covariate_ranks, estimates.subjects
-    if estimates.groups.count == 1 or not len(ranks):
-        return Balance()
-    everyone = Partition.whole(subjects.count)
-    means = everyone.centre(subjects.means(ranks))
-    spans = column_spans(design.covariates)
-    rows = estimates.order[estimates.readings.starts]
-    spreads = (
-        None
-        if covariate.kind == "label"
-        else subjects.means(distances(ranks[span.start], covariate.codes[rows]))
-        for covariate, span in zip(design.covariates, spans, strict=True)
-    )
-    return assess_balance(means, spans, spreads, Layout(estimates.subject_groups, everyone))

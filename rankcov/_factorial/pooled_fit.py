@@ -17,7 +17,8 @@ from rankcov._estimates.memory import Memory
 from rankcov._estimates.pairs import Pairs, Slices
 from rankcov._estimates.pooled_evidence import each_evidence, pool_evidence
 from rankcov._estimates.pooling import pooled_cautions, pooled_design
-from rankcov._factorial.fit import FactorialFit, data_cautions, test_terms
+from rankcov._factorial.checks import data_cautions
+from rankcov._factorial.fit import FactorialFit, test_terms
 from rankcov._factorial.inference import Inference
 from rankcov._factorial.pooled_inference import PooledInference
 from rankcov._messages import Caution
