@@ -81,7 +81,7 @@ MUTATIONS = [
         "n_parameters = 1 + regression.rank",
     ),
     (
-        "_factorial/fit.py",
+        "_factorial/inference.py",
         "pairs.variances(share) ** 2 / df",
         "pairs.variances(share) ** 2 / (df + 1)",
     ),

@@ -6,7 +6,6 @@ The imputation is that of docs/missing-data.md: its functions are taken from the
 import re
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -17,6 +16,9 @@ from statsmodels.imputation.mice import MICEData
 
 from benchmarks.common import SHAPES, percent, percent_range, print_table, simulate
 from rankcov import RankANCOVA, RankFactorial, WeightedANCOVA, pool
+from rankcov._estimates.compared import compare_fits
+from rankcov._estimates.evidence import Request
+from rankcov._results.base import fit_of
 from rankcov.exceptions import DataError
 
 PAGE = Path(__file__).resolve().parent.parent / "docs" / "missing-data.md"
@@ -45,12 +47,11 @@ def judged(shares: Any, *, at_most: float = 1, at_least: float = 0) -> str:
     return percent_range(shares) + ("" if is_met else " **missed**")
 
 
-@cache
 def taught() -> dict[str, Any]:
     namespace: dict[str, Any] = {}
     for code in re.findall(r"```python\n(.*?)```", PAGE.read_text("utf-8"), re.DOTALL):
         if "def impute" in code or "def analyse" in code:
-            exec(code.partition("observed = ")[0], namespace)
+            exec(re.sub(r"^(trial|observed) = .*|^print.*", "", code, flags=re.M), namespace)
     return namespace
 
 
@@ -107,15 +108,20 @@ def by_matching(wide: pd.DataFrame, rng: np.random.Generator) -> Iterator[pd.Dat
 def pooled(
     rng: np.random.Generator, size: int, dropout: str, shape: str, matches: bool
 ) -> list[float]:
-    wide, impute = wide_trial(rng, size, dropout, shape), taught()["impute"]
+    wide, page = wide_trial(rng, size, dropout, shape), taught()
     imputed = (
         by_matching(wide, rng)
         if matches
-        else (impute(wide, "treatment", COLUMNS, rng) for _ in range(20))
+        else (page["impute"](wide, "treatment", COLUMNS, rng) for _ in range(20))
     )
-    res = pool([taught()["analyse"](each) for each in imputed])
-    last = res.compare().to_frame().iloc[-1]
-    return [*res.pvalue, last.pvalue]
+    try:
+        res = pool([page["analyse"](each) for each in imputed])
+    except ValueError as error:
+        if "Too few patients" not in str(error):
+            raise
+        return [np.nan] * 4
+    (compared,) = compare_fits([fit_of(res)], Request(shifts=False))  # Shifts are slow.
+    return list(np.array([*res.pvalue, compared.pvalues[-1]]) < 0.05)
 
 
 def study_pooling() -> None:
@@ -132,7 +138,7 @@ def study_pooling() -> None:
     def rows() -> Iterator[list[str]]:
         for seed, (*design, runs) in enumerate(designs):
             size, dropout, shape, matches = design
-            levels = np.mean(simulate(pooled, runs, seed, *design) < 0.05, axis=0)
+            levels = np.nanmean(simulate(pooled, runs, seed, *design), axis=0)
             cells = [judged(level, at_most=1 if matches else HIGHEST_LEVEL) for level in levels]
             yield ["`MICEData`" if matches else "As taught", f"{dropout}; {shape}; {size}", *cells]
 
