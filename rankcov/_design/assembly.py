@@ -192,11 +192,8 @@ def with_parts(design: Design, columns: Sequence[Column]) -> Design:
     for column in columns:
         keep = np.zeros(len(column.values), dtype=bool)
         keep[rows] = ~column.missing[rows]
-        if not keep.any():
-            raise DataError(f"{column.name!r} has no values in the rows used. Leave it out.")
         variable, _ = _encode(column.name, column, None if keep.all() else keep)
-        codes = np.full(len(rows), -1, dtype=np.int32)
-        codes[keep[rows]] = variable.codes
+        codes = with_gaps(variable, column.missing[rows]).codes
         events = None if column.events is None else (column.events & keep)[rows]
         sources = tuple(source.name for source in column.parts)
         parts.append(

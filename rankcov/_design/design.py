@@ -95,7 +95,7 @@ class Part(Record):
 
     def observed(self) -> Variable:
         """The rows that have a value."""
-        return Variable(self.name, self.kind, self.codes[self.codes >= 0], self.levels)
+        return self.with_gaps().observed()
 
     def with_gaps(self) -> Variable:
         """All rows, with -1 for a gap."""

@@ -3,11 +3,10 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
-import numpy as np
-
 from rankcov._design.assembly import MAX_COVARIATE_LEVELS
 from rankcov._design.columns import Column
 from rankcov._design.design import Design, Variable, combine
+from rankcov._design.subjects import changing_subjects
 from rankcov._design.terms import Terms
 from rankcov._messages import quote
 from rankcov.exceptions import DataError
@@ -49,13 +48,11 @@ def as_covariate(design: Design, n_columns: int) -> Design:
 
 def _check_nested(strata: Variable, blocks: Sequence[Variable]) -> None:
     subject = combine(blocks)
-    any_stratum = np.empty(len(subject.levels), dtype=strata.codes.dtype)
-    any_stratum[subject.codes] = strata.codes
-    moved = subject.codes[strata.codes != any_stratum[subject.codes]]
+    moved = changing_subjects(subject, strata)
     if len(moved):
         names = list(dict.fromkeys([*strata.sources, *(block.name for block in blocks)]))
         raise DataError(
-            f"Subject {quote(subject.levels[moved.min()])} of {subject.name!r} is in several "
+            f"Subject {quote(subject.levels[moved[0]])} of {subject.name!r} is in several "
             f"strata of {strata.name!r}. If the labels start again in each, pass "
             f"subject={names!r}. If subjects moved, give each its stratum at randomisation."
         )

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from rankcov._design.cells import cell_codes, count_cells, name_cells
-from rankcov._design.design import Design, combine
+from rankcov._design.design import Design, Variable, combine
 from rankcov._design.frames import Frame, spelling
 from rankcov._design.stacked_files import find_imputations, fit_each
 from rankcov._messages import Caution, DataCaution, quote, some
@@ -52,6 +52,15 @@ def has_replicates(design: Design, frame: Frame, *, allowed: bool) -> bool:
     return True
 
 
+def changing_subjects(subject: Variable, variable: Variable) -> IntArray:
+    """The codes of those whose rows differ in the variable, in order."""
+    # Keep the level of any one row of each subject, and see whose other rows differ from it.
+    any_level = np.empty(len(subject.levels), dtype=variable.codes.dtype)
+    any_level[subject.codes] = variable.codes
+    differs = variable.codes != any_level[subject.codes]
+    return np.flatnonzero(np.bincount(subject.codes, weights=differs))
+
+
 def within_factors(design: Design) -> tuple[tuple[bool, ...], list[Caution]]:
     """Whether each factor varies within any subject, and cautions on those that seldom do."""
     subject = combine(design.blocks)
@@ -69,11 +78,7 @@ def within_factors(design: Design) -> tuple[tuple[bool, ...], list[Caution]]:
             )
         )
     for factor in design.factors:
-        # Keep the level of any one row of each subject, and see whose other rows differ from it.
-        any_level = np.empty(n_subjects, dtype=factor.codes.dtype)
-        any_level[subject.codes] = factor.codes
-        differs = factor.codes != any_level[subject.codes]
-        changing = np.flatnonzero(np.bincount(subject.codes, weights=differs))
+        changing = changing_subjects(subject, factor)
         within.append(len(changing) > 0)
         if 0 < len(changing) < n_seen_again / 2:
             cautions.append(

@@ -8,6 +8,7 @@ import numpy as np
 
 from rankcov._design.design import Design, Variable, combine
 from rankcov._design.stacking import stacked
+from rankcov._design.subjects import changing_subjects
 from rankcov._estimates.descriptions import has_numbers, is_binary, is_graded
 from rankcov._estimates.fit import Fit
 from rankcov._messages import MAX_CHOICES, quote, some
@@ -43,8 +44,7 @@ def subject_rows(fit: Fit) -> IntArray:
 def varies_within_subjects(fit: Fit, variable: Variable) -> bool:
     if not has_subjects(fit):
         return False
-    blocks = fit.design.blocks
-    return len(combine([*blocks, variable]).levels) > len(combine(blocks).levels)
+    return len(changing_subjects(combine(fit.design.blocks), variable)) > 0
 
 
 def rows_with_baseline(fit: Fit, position: int, rows: IntArray) -> IntArray:
@@ -67,6 +67,8 @@ def baseline_of(design: Design, position: int, rows: IntArray) -> Baseline:
 def stacked_baseline(designs: Sequence[Design], position: int, rows: IntArray) -> Baseline:
     """With the values of one imputation after those of another."""
     each = [baseline_of(design, position, rows) for design in designs]
+    if len(each) == 1:
+        return each[0]
     both = stacked([*(one.after for one in each), *(one.before for one in each)])
     after, before = np.split(both.codes, [len(designs) * designs[0].nobs])
     name = each[0].before.name

@@ -232,11 +232,12 @@ def pool(results: Iterable[Any]) -> Any:
             "treats imputed values as known; 20 or more are usual."
         )
     _check_models(fits)
-    pooled = own_pool(fits[0], [fit_of(member) for member in fits])
+    records = [fit_of(member) for member in fits]
+    pooled = own_pool(fits[0], records)
     if pooled is None:
         with collect_warnings():  # Any that matter come again from pairwise().
-            moments = [fit_of(member).moments() for member in fits]
-        check_imputations([fit_of(member) for member in fits])
+            moments = [record.moments() for record in records]
+        check_imputations(records)
         pooled = PooledResults(pool_fits(fits, moments))
     warn(*fit_of(pooled).cautions)
     return pooled

@@ -130,9 +130,11 @@ class Outcome:
     @property
     def baseline_note(self) -> str:
         """On subjects who were kept though they lack the baseline."""
-        if self.baseline is None:
+        if self.baseline_position is None:
             return ""
-        n_lacking = len(subject_rows(self.presenter.fit)) - len(self.baseline.rows)
+        fit = self.presenter.fit
+        rows = subject_rows(fit)
+        n_lacking = len(rows) - len(rows_with_baseline(fit, self.baseline_position, rows))
         return f"The baseline is missing for {count(n_lacking, 'subject')}." if n_lacking else ""
 
     @property
