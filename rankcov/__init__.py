@@ -6,6 +6,7 @@ Choose by the design, and call `help()` on that name:
 - `RankFactorial`: crossed factors, repeated measures or clustered rows.
 - `WeightedANCOVA`: groups that were not randomised, such as patients and controls.
 - `KernelANCOVA`: the same, with curves of any shape in one to three covariates.
+- `OrdinalANCOVA`: an odds ratio, a slope for each covariate, and adjusted means and shares.
 - `screen`: a test of each of many outcomes. `joint_test`: one test of several.
 - `Surv` and `Hierarchy`: censored and composite responses. `pool`: multiple imputations.
 - `compare`: which groups differ on several outcomes. `table`: any results as a table for a paper.
@@ -32,6 +33,8 @@ from rankcov._factorial.model import RankFactorial
 from rankcov._factorial.results import RankFactorialResults
 from rankcov._kernel.model import KernelANCOVA
 from rankcov._kernel.results import KernelANCOVAResults
+from rankcov._ordinal.model import OrdinalANCOVA
+from rankcov._ordinal.results import OrdinalANCOVAResults
 from rankcov._outcomes.compare import compare
 from rankcov._outcomes.joint import joint_test
 from rankcov._outcomes.pool import pool
@@ -49,6 +52,8 @@ __all__ = [
     "Hierarchy",
     "KernelANCOVA",
     "KernelANCOVAResults",
+    "OrdinalANCOVA",
+    "OrdinalANCOVAResults",
     "RankANCOVA",
     "RankANCOVAResults",
     "RankFactorial",

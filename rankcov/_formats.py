@@ -20,6 +20,9 @@ _MOST_DECIMALS = 6
 _SIGNIFICANT_DIGITS = 3
 # The values of a table should span at least this many units of their last decimal.
 _FEWEST_STEPS = 5
+_NEAR_ONE = 0.1
+_RATIO_WITHOUT_DECIMALS = 100
+_LARGEST_RATIO = 1e6
 _PAST_A_HALF = 1e-15
 _LARGEST_IN_FULL = 10**15
 _CUSTOMARY_ALPHAS = (0.05, 0.01)
@@ -46,6 +49,23 @@ def statistic(value: float, decimals: int = 3) -> str:
     A half rounds away from zero, as by hand, whichever side of it the float happens to lie on.
     """
     return number(round(value * (1 + _PAST_A_HALF), decimals), decimals)
+
+
+def ratios(values: Sequence[float]) -> list[str]:
+    """A ratio and its limits. Each has two decimals, and more if it is small or all are near 1."""
+    furthest = max((abs(value - 1) for value in values if 0 < abs(value - 1) < 1), default=1)
+    is_near = all(abs(value - 1) < _NEAR_ONE for value in values)
+    texts = []
+    for value in values:
+        size = furthest if is_near else value
+        decimals = max(2, 1 - math.floor(math.log10(size))) if 0 < size < math.inf else 2
+        if value >= _RATIO_WITHOUT_DECIMALS:
+            texts.append(statistic(value, 0) if value < _LARGEST_RATIO else f"{value:.1e}")
+        elif decimals > _MOST_DECIMALS and not is_near:
+            texts.append(f"{value:.1e}")
+        else:
+            texts.append(statistic(value, min(decimals, _MOST_DECIMALS)))
+    return [text.replace("inf", "∞") for text in texts]
 
 
 def degrees(value: float) -> str:

@@ -30,7 +30,16 @@ SHARED = {
     "_reports": LOWER | {"_estimates"},
     "_results": LOWER | {"_estimates", "_reports"},
 }
-MODELS = {"_ancova", "_factorial", "_kernel", "_weighted", "_classical", "_outcomes", "_power"}
+MODELS = {
+    "_ancova",
+    "_factorial",
+    "_kernel",
+    "_weighted",
+    "_ordinal",
+    "_classical",
+    "_outcomes",
+    "_power",
+}
 PUBLIC = {"__init__", "classical", "power", "datasets"}
 
 

@@ -46,6 +46,12 @@ class Wilson(NamedTuple):
         return cls(p, n, np.where(is_usual, share.df, np.maximum(fallback_df, 1)))
 
     @classmethod
+    def of_estimates(cls, p: FloatArray, se: FloatArray, fewest: Any, df: float) -> "Wilson":
+        """Of shares that lie in [0, 1], with n = max(`fewest`, p (1 - p) / se^2)."""
+        n = np.divide(p * (1 - p), se**2, out=np.zeros(len(p)), where=se**2 > 0)
+        return cls(p, np.maximum(fewest, n), np.full(len(p), df))
+
+    @classmethod
     def pool(cls, imputations: Sequence["Wilson"]) -> "Wilson":
         """Rubin's rules for m imputations, whose shares have the mean p and the variance B.
 

@@ -36,6 +36,23 @@ def from_terms(
 
     Unless the model `takes_parts`, a Surv or a Hierarchy is refused.
     """
+    terms, position = find_group(terms, group)
+    design = assemble(
+        replace(response, parts=()) if takes_parts else response,
+        factors=[terms.columns[position]],
+        covariates=terms.covariates([term for term in terms.terms if term != (position,)]),
+        blocks=terms.named("strata", strata),
+        missing=missing,
+        cautions=terms.evaluator.cautions,
+        n_excluded=terms.evaluator.frame.n_excluded,
+        keeps_gaps=keeps_gaps,
+    )
+    design = checked(design, response)
+    return design.with_cautions(guess_cautions(terms, position, design) if group is None else [])
+
+
+def find_group(terms: Terms, group: str | Sequence[str] | None) -> tuple[Terms, int]:
+    """The terms with the group among them, and its position. It may be in no interaction."""
     if group is None:
         position = choose_group(terms)
     else:
@@ -50,25 +67,14 @@ def from_terms(
     for term in terms.terms:
         if position in term and len(term) > 1:
             raise _interaction_error(terms, term)
-    design = assemble(
-        replace(response, parts=()) if takes_parts else response,
-        factors=[terms.columns[position]],
-        covariates=terms.covariates([term for term in terms.terms if term != (position,)]),
-        blocks=terms.named("strata", strata),
-        missing=missing,
-        cautions=terms.evaluator.cautions,
-        n_excluded=terms.evaluator.frame.n_excluded,
-        keeps_gaps=keeps_gaps,
-    )
-    design = _checked(design, response)
-    if group is not None or terms.columns[position].declared:
-        return design
-    return design.with_cautions(_guess_cautions(terms, position, design))
+    return terms, position
 
 
-def _guess_cautions(terms: Terms, position: int, design: Design) -> list[Caution]:
+def guess_cautions(terms: Terms, position: int, design: Design) -> list[Caution]:
     """Signs that the bare column which was taken as the group is not the group."""
     column, factor = terms.columns[position], design.factors[0]
+    if column.declared:
+        return []
     cautions = passed_over_cautions(terms, [position], design)
     # Under two rows to a level, it looks like a covariate that was read as text.
     if column.kind == "digits" and 2 * len(factor.levels) > design.nobs:
@@ -102,7 +108,7 @@ def from_arrays(
         missing=missing,
         keeps_gaps=keeps_gaps,
     )
-    return _checked(design, response)
+    return checked(design, response)
 
 
 def with_ranks(design: Design, ranks: Ranks) -> Design:
@@ -155,7 +161,8 @@ def _interaction_error(terms: Terms, term: Sequence[int]) -> DataError:
     )
 
 
-def _checked(design: Design, response: Column) -> Design:
+def checked(design: Design, response: Column) -> Design:
+    """With any parts of the response, and the warnings on its one group."""
     if response.parts:
         design = with_parts(design, response.parts)
     group = design.factors[0]

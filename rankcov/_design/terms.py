@@ -15,7 +15,7 @@ from rankcov._design.columns import Column, read_column
 from rankcov._design.evaluation.expression import Evaluator, lost_rows
 from rankcov._design.evaluation.responses import evaluate_response
 from rankcov._design.formula import UnreadableFormula, parse_formula
-from rankcov._design.frames import Frame, common_index
+from rankcov._design.frames import Frame, common_index, spelling
 from rankcov._design.stacked_files import find_imputations, fit_each
 from rankcov._habits import explains_keywords
 from rankcov._messages import MAX_EXAMPLES, Caution, DataCaution, ValidityCaution, count, join, some
@@ -33,13 +33,17 @@ def caller_namespace() -> Mapping[str, Any]:
 
 @dataclass(frozen=True)
 class Terms:
-    """`terms` lists each term's factors as positions in `columns`, and `nestings` each a / b."""
+    """`terms` lists each term's factors as positions in `columns`, and `nestings` each a / b.
+
+    `written` has the terms as patsy reads them: each factor's code, with all its columns.
+    """
 
     responses: list[Column]
     columns: list[Column]
     terms: list[tuple[int, ...]]
     nestings: set[tuple[int, int]]
     evaluator: Evaluator
+    written: list[dict[str, list[int]]]
 
     @property
     def response(self) -> Column:
@@ -81,7 +85,8 @@ class Terms:
                 "With a formula, group= takes the name of one column, or a list of names. To pass "
                 "the labels themselves, use RankANCOVA(endog, group, exog)."
             )
-        columns, terms, positions = list(self.columns), list(self.terms), []
+        columns, terms, written = list(self.columns), list(self.terms), list(self.written)
+        positions = []
         for name in dict.fromkeys(names):
             matches = [
                 position
@@ -91,10 +96,11 @@ class Terms:
             if not matches:
                 matches = [len(columns)]
                 terms.append((len(columns),))
+                written.append({spelling(name): matches})
                 columns += self.named("group", name)
             # Of `dose` and `C(dose)`, the categorical one is the group.
             positions.append(max(matches, key=lambda k: columns[k].is_categorical))
-        return replace(self, columns=columns, terms=terms), sorted(set(positions))
+        return replace(self, columns=columns, terms=terms, written=written), sorted(set(positions))
 
     def check_text(self, but: Collection[int] = ()) -> None:
         """Refuse spoilt numbers, which would pass for labels. The columns at `but` are let off."""
@@ -231,7 +237,8 @@ def read_terms(formula: str, data: Any, caller: Mapping[str, Any], subset: Any =
         for pair in product(positions.get(outer, []), positions.get(inner, []))
     }
     evaluator.cautions += _division_cautions(columns, nestings)
-    return Terms(responses, columns, list(dict.fromkeys(terms)), nestings, evaluator)
+    written = [{code: positions[code] for code in codes} for codes in parsed.terms]
+    return Terms(responses, columns, list(dict.fromkeys(terms)), nestings, evaluator, written)
 
 
 def _stack_cautions(frame: Frame) -> list[Caution]:

@@ -31,10 +31,14 @@ def has_subjects(fit: Fit) -> bool:
     return bool(fit.design.blocks) and not fit.strata
 
 
+def _describes_subjects(fit: Fit) -> bool:
+    return has_subjects(fit) and not fit.groups_share_subjects
+
+
 def subject_rows(fit: Fit) -> IntArray:
-    """Each subject's first row, in the order of the within factors' levels."""
+    """Each subject's first row, in the order of the within factors' levels; or else all rows."""
     design = fit.design
-    if not has_subjects(fit):
+    if not _describes_subjects(fit):
         return np.arange(design.nobs)
     order = np.argsort(fit.cells.codes, kind="stable")
     _, firsts = np.unique(combine(design.blocks).codes[order], return_index=True)
@@ -42,7 +46,7 @@ def subject_rows(fit: Fit) -> IntArray:
 
 
 def varies_within_subjects(fit: Fit, variable: Variable) -> bool:
-    if not has_subjects(fit):
+    if not _describes_subjects(fit):
         return False
     return len(changing_subjects(combine(fit.design.blocks), variable)) > 0
 

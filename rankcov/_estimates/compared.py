@@ -25,7 +25,7 @@ from rankcov.exceptions import DataError
 
 MAX_COMPARISONS = 50_000
 
-EFFECTS = ("win_ratio", "prob", "hl_shift", "meandiff")
+EFFECTS = ("odds_ratio", "win_ratio", "prob", "hl_shift", "meandiff")
 
 
 class Stated(NamedTuple):
@@ -67,6 +67,7 @@ class Compared(Record):
     prob: FloatArray | None = None
     hl_shift: FloatArray | None = None
     meandiff: FloatArray | None = None
+    odds_ratio: FloatArray | None = None
 
     @property
     def rejects(self) -> BoolArray:
@@ -102,7 +103,7 @@ class Compared(Record):
         slices = self.slices(design)
         pairs = self.pairs(design).repeated(slices.count)
         columns: dict[str, Any] = {"n1": self.sizes[pairs.first], "n2": self.sizes[pairs.second]}
-        for name in ("meandiff", "prob", "hl_shift", "win_ratio"):
+        for name in ("odds_ratio", "meandiff", "prob", "hl_shift", "win_ratio"):
             rows = getattr(self, name)
             if name == "hl_shift" and rows is None and self.prob is not None:
                 rows = np.full(self.prob.shape, np.nan)

@@ -8,7 +8,7 @@ import numpy as np
 
 from rankcov._core.bounded import Scaled
 from rankcov._core.familywise import Dependence
-from rankcov._core.multiplicity import check_adjustment
+from rankcov._core.multiplicity import check_adjustment, t_quantile
 from rankcov._core.wilson import Wilson
 from rankcov._estimates.pairs import t_tests
 from rankcov._options import (
@@ -23,8 +23,8 @@ from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
 # The first three are on a pair's own rows: Quade's test, the weighted test, and the probability's
-# own t. The next two are on all rows: of mean scores, and of relative effects.
-TestKind: TypeAlias = Literal["scores", "weighted", "own", "means", "cells"]
+# own t. The others are on all rows: of mean scores, of relative effects, and of a model's slopes.
+TestKind: TypeAlias = Literal["scores", "weighted", "own", "means", "cells", "wald"]
 
 # If the median pair has fewer arrangements than this, its own rows can show too little.
 FEW_ARRANGEMENTS = 1_000
@@ -115,6 +115,11 @@ class PairTests(NamedTuple):
         zeros = np.zeros(len(se))
         return cls(difference, se, df + zeros, pvalues, zeros, zeros.astype(bool))
 
+    def with_limits(self, alpha: float) -> FloatArray:
+        """Rows of the difference and its t limits."""
+        reach = t_quantile(alpha, self.df) * self.se
+        return np.asarray(self.difference[:, None] + reach[:, None] * [0, -1, 1])
+
     def rows(self, rows: slice) -> "PairTests":
         columns: list[Any] = [column[rows] for column in self]
         return PairTests(*columns)
@@ -147,6 +152,7 @@ class Evidence:
     shifts: Callable[[float], FloatArray] | None = None
     asks_probability: bool = True
     overstatement: FloatArray | None = None
+    log_odds: PairTests | None = None
 
     @property
     def leading_share(self) -> Wilson:

@@ -63,6 +63,16 @@ class Fit(Record):
         return bool(self.strata)
 
     @property
+    def shares_one_model(self) -> bool:
+        """Whether all pairs' probabilities come from one model, and not from their own rows."""
+        return False
+
+    @property
+    def groups_share_subjects(self) -> bool:
+        """Whether a subject is in several groups, though those are no within factor."""
+        return False
+
+    @property
     def group_position(self) -> int:
         """The first between factor, or else the first."""
         return self.within.index(False) if False in self.within else 0

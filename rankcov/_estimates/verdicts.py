@@ -83,6 +83,9 @@ def conclude(
     if "win_ratio" in effects:
         with np.errstate(divide="ignore"):
             effects["win_ratio"] /= 1 - effects["win_ratio"]
+    if "odds_ratio" in effects:
+        with np.errstate(over="ignore"):
+            effects["odds_ratio"] = np.exp(effects["odds_ratio"])
 
     rejects = adjusted.pvalues < request.alpha
     warn(*_denial_cautions(pairs, rejects & denied), *_spread_cautions(evidence, pairs, level))
@@ -99,7 +102,7 @@ def conclude(
 
 
 def _effects(evidence: Evidence, level: float) -> dict[str, FloatArray]:
-    """With limits of their own. The win ratio r is still the share r / (1 + r)."""
+    """With their own limits. A win ratio r is still r / (1 + r), and an odds ratio its log."""
     effects = {}
     if evidence.meandiff is not None:
         estimate = evidence.tests.difference
@@ -109,6 +112,8 @@ def _effects(evidence: Evidence, level: float) -> dict[str, FloatArray]:
     for name, share in {"prob": evidence.prob, "win_ratio": evidence.wins}.items():
         if share is not None:
             effects[name] = share.with_limits(level)
+    if evidence.log_odds is not None:
+        effects["odds_ratio"] = evidence.log_odds.with_limits(level)
     if evidence.shifts is not None:
         effects["hl_shift"] = evidence.shifts(level)
     return effects

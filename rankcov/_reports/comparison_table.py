@@ -60,15 +60,16 @@ def advice(outcomes: Sequence[Outcome]) -> list[str]:
 
 
 def _groups(outcomes: Sequence[Outcome], style: Style, title: str) -> Exhibit:
-    blocks = []
+    blocks, described = [], []
     for outcome, name in zip(outcomes, _names(outcomes), strict=True):
         blocks += named(name, outcome_blocks(outcome, style))
+        described.append((outcome.presenter, blocks[-1].measures))
     terms = {outcome.term for outcome in outcomes}
     heading = terms.pop() if len(terms) == 1 else "Group"
     table, notes = group_table(title, blocks, places=_places(outcomes), groups=heading)
     notes, kinds = list(notes), {measure.kind for block in blocks for measure in block.measures}
     if any(outcome.design.covariates for outcome in outcomes):
-        notes.append(words.unadjusted_note(kinds))
+        notes.append(words.unadjusted_note(described))
     if any(outcome.presenter.pooling for outcome in outcomes):
         notes.append(OF_IMPUTATIONS)
     lacking = [list(filter(None, [outcome.baseline_note])) for outcome in outcomes]

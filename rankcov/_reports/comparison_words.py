@@ -1,16 +1,25 @@
 """How comparisons were made and what their effects mean: titles and footnotes."""
 
-from collections.abc import Collection, Iterable, Sequence
-from typing import TypeVar
+from collections.abc import Iterable, Sequence
+from typing import Any, TypeVar
 
 import numpy as np
 
 from rankcov import _formats as formats
 from rankcov._design.design import Design
 from rankcov._messages import Caution, count, first_few, join
-from rankcov._reports.comparisons import DIFFERENCE, PROBABILITY, SHARE, SHIFT, WIN_RATIO, Outcome
-from rankcov._reports.measures import ADJUSTED
+from rankcov._reports.comparisons import (
+    DIFFERENCE,
+    ODDS_RATIO,
+    PROBABILITY,
+    SHARE,
+    SHIFT,
+    WIN_RATIO,
+    Outcome,
+)
+from rankcov._reports.measures import ADJUSTED, Measure
 from rankcov._reports.phrases import block_words, covariate_names
+from rankcov._reports.presenter import Presenter
 
 SAME_STRATUM = " in the same stratum"
 OTHER_ROWS = " The same holds for the other pairs."
@@ -51,6 +60,7 @@ def explain_effects(
     """A footnote on effects, for the comparison of the group `second` with the group `first`."""
     same = SAME_STRATUM if has_strata else ""
     meanings = {
+        ODDS_RATIO: odds_meaning(second, first) + "; 1 is no difference",
         WIN_RATIO: f"the pairs of subjects that {second} wins over those that {first} wins, so "
         f"above 1 favours {second}",
         PROBABILITY: f"the chance that a value from {second} exceeds one from {first}{same}, with "
@@ -69,6 +79,13 @@ def explain_effects(
         )
     of_means = f"{second} less {first}, when all groups are ranked together"
     return " ".join(f"{heading}: {meanings.get(heading, of_means)}." for heading in headings)
+
+
+def odds_meaning(second: str, first: str) -> str:
+    return (
+        f"the odds of a higher value for {second} over those for {first}, at any cut of the scale "
+        "and with any covariates held equal"
+    )
 
 
 def effects_note(outcomes: Sequence[Outcome], headings: Sequence[str]) -> str:
@@ -145,6 +162,8 @@ def note_on_test(outcome: Outcome) -> str:
     if compared.meandiff is not None:
         shared = "ranks and the error" if compared.test == "means" else "ranks"
         note += f"The p-values are from {test}, on the {shared} of all groups."
+    elif len(outcome.pairs.levels) > 2 and presenter.fit.shares_one_model:
+        note += f"The p-values are from {test}, in one model of all groups."
     elif len(outcome.pairs.levels) > 2:
         note += f"Each pair of groups is ranked on its own, and tested by {test}."
     elif len(outcome.rows) > 1:
@@ -245,11 +264,14 @@ def method_notes(outcome: Outcome) -> list[str]:
     ]
 
 
-def unadjusted_note(kinds: Collection[str]) -> str:
-    """On the groups' descriptions, which are measures of these kinds."""
-    if any(kind.startswith(ADJUSTED) for kind in kinds):
-        return "Adjusted values are those of the groups once they are weighted to be alike."
-    return "The groups' values are not adjusted for covariates."
+def unadjusted_note(described: Iterable[tuple[Presenter[Any], Sequence[Measure]]]) -> str:
+    """On the groups' descriptions, from each model and its measures."""
+    notes = dict.fromkeys(
+        presenter.adjusted_note
+        for presenter, made in described
+        if any(measure.kind.startswith(ADJUSTED) for measure in made)
+    )
+    return " ".join(notes) or "The groups' values are not adjusted for covariates."
 
 
 def by_outcome(notes: Sequence[Sequence[_Note]], names: Sequence[str]) -> list[_Note]:

@@ -36,10 +36,18 @@ from rankcov.exceptions import DataError
 PROBABILITY = "Probability higher"
 SHIFT = "Shift"
 WIN_RATIO = "Win ratio"
+ODDS_RATIO = "Odds ratio"
 SHARE = "Difference (% points)"
 DIFFERENCE = "Difference in relative effect"
 
-NULL_VALUES = {"win_ratio": 1.0, "prob": 0.5, "hl_shift": 0.0, "meandiff": 0.0, "share": 0.0}
+_HEADINGS = {"odds_ratio": ODDS_RATIO, "win_ratio": WIN_RATIO, "hl_shift": SHIFT, "share": SHARE}
+RATIOS = ("odds_ratio", "win_ratio")
+NULL_VALUES = dict.fromkeys(RATIOS, 1.0) | {
+    "prob": 0.5,
+    "hl_shift": 0.0,
+    "meandiff": 0.0,
+    "share": 0.0,
+}
 
 # With more groups, a model's own tables and plots of wins leave out pairs.
 MAX_GROUPS_FOR_ALL_PAIRS = 4
@@ -196,17 +204,22 @@ class Outcome:
         effects, design = self.compared.effects, self.design
         if "prob" not in effects or design.parts or not is_binary(design.response):
             return effects
-        return {"prob": effects["prob"], "share": 100 * (2 * effects["prob"] - 1), **effects}
+        share = 100 * (2 * effects["prob"] - 1)
+        if "odds_ratio" in effects:  # A third effect would only restate the second.
+            return {"odds_ratio": effects["odds_ratio"], "share": share}
+        return {"prob": effects["prob"], "share": share, **effects}
 
     def heading(self, effect: str) -> str:
         if effect == "meandiff" and self.compared.test == "means":
             return f"Difference in {self.presenter.mean_name}"
         if effect == "prob":  # "Higher" could be read as a higher risk of the event.
             return f"Probability {self.presenter.wording.higher}"
-        return {"win_ratio": WIN_RATIO, "hl_shift": SHIFT, "share": SHARE}.get(effect, DIFFERENCE)
+        return _HEADINGS.get(effect, DIFFERENCE)
 
     def effect_texts(self, effect: str, digits: int | None) -> list[list[str]]:
         rows = self.effects[effect]
+        if effect == "odds_ratio":
+            return [odds_texts(row) for row in rows]
         if effect == "hl_shift":
             texts, n_left = limit_texts(rows, digits, None), 0
         else:
@@ -290,18 +303,24 @@ class Outcome:
 
 
 def limit_texts(rows: FloatArray, decimals: int | None, null: float | None) -> list[list[str]]:
-    """Each row's estimate and limits; fewer than three texts if some are missing.
-
-    A limit that excludes the `null` value, but rounds to it, is written as ">0.50" or "<0.50".
-    """
+    """Each row's estimate and limits; fewer than three texts if some are missing."""
     texts = formats.measurements(rows, decimals)
-    for (estimate, lower, upper), own in zip(rows, texts, strict=True):
-        if null is not None and null < lower < np.inf and float(own[1]) == null:
-            own[1] = f">{own[1]}"
-        if null is not None and null > upper > -np.inf and float(own[2]) == null:
-            own[2] = f"<{own[2]}"
-        del own[0 if np.isnan(estimate) else 1 if np.isnan(lower) else 3 :]
-    return texts
+    return [_beside_null(row, own, null) for row, own in zip(rows, texts, strict=True)]
+
+
+def odds_texts(row: FloatArray) -> list[str]:
+    """The same for one odds ratio, which may be of any size."""
+    return _beside_null(row, formats.ratios(row.tolist()), 1)
+
+
+def _beside_null(row: FloatArray, texts: list[str], null: float | None) -> list[str]:
+    """A limit that excludes the `null` value, but rounds to it, is written as in ">0.50"."""
+    estimate, lower, upper = row
+    if null is not None and null < lower < np.inf and float(texts[1]) == null:
+        texts[1] = f">{texts[1]}"
+    if null is not None and null > upper > -np.inf and float(texts[2]) == null:
+        texts[2] = f"<{texts[2]}"
+    return texts[: 0 if np.isnan(estimate) else 1 if np.isnan(lower) else 3]
 
 
 def usual_control(fit: Fit) -> Hashable | None:

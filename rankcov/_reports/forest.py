@@ -13,7 +13,7 @@ from rankcov._display.plot_scales import ratio_axis
 from rankcov._formats import as_cell
 from rankcov._messages import EstimateCaution, first_few, warn
 from rankcov._reports import comparison_words as words
-from rankcov._reports.comparisons import NULL_VALUES, Outcome
+from rankcov._reports.comparisons import NULL_VALUES, RATIOS, Outcome
 from rankcov._reports.forest_words import explain, name_effect, name_sides, only_pair
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
@@ -86,7 +86,7 @@ def _with_shifts(outcomes: Sequence[Outcome]) -> Sequence[Outcome]:
 
 
 def shared_effect(outcomes: Sequence[Outcome]) -> str | None:
-    for effect in ("win_ratio", "prob", "meandiff"):
+    for effect in (*RATIOS, "prob", "meandiff"):
         has_it = all(effect in outcome.compared.effects for outcome in outcomes)
         # Differences can be in ranks or in relative effects.
         if has_it and (effect != "meandiff" or len({o.heading(effect) for o in outcomes}) == 1):
@@ -165,7 +165,7 @@ def _draw_intervals(ax: "Axes", values: FloatArray, rejects: BoolArray, effect: 
     """An infinite limit becomes an arrow at the end of the axis."""
     if effect == "prob":
         low, high = _probability_ends(values)
-    elif effect == "win_ratio":
+    elif effect in RATIOS:
         with np.errstate(divide="ignore"):
             low, high = np.exp(_ends(np.log(values))).tolist()
         ratio_axis(ax, low, high)

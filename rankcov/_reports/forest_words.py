@@ -23,6 +23,9 @@ def name_effect(outcomes: Sequence[Outcome], effect: str) -> str:
     name = first.heading(effect)
     if effect == "hl_shift":
         name += f" in {first.name}" if len(outcomes) == 1 else ", in each outcome's own units"
+    elif effect == "odds_ratio":
+        name += f" for a {_wording(outcomes).winner}"
+        name += f" of {first.name}" if len(outcomes) == 1 else ""
     elif effect == "prob":
         name = f"Probability of a {_wording(outcomes).winner}"
         name += f" of {first.name}" if len(outcomes) == 1 and not first.design.parts else ""

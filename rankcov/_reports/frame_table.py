@@ -10,7 +10,7 @@ from rankcov._display.table import Table
 from rankcov._messages import join
 from rankcov._reports.attrs import level_of
 from rankcov._reports.comparison_words import ADJUSTMENTS, OTHER_ROWS, explain_effects, sooner_note
-from rankcov._reports.comparisons import NULL_VALUES, PROBABILITY, SHIFT, limit_texts
+from rankcov._reports.comparisons import NULL_VALUES, PROBABILITY, SHIFT, limit_texts, odds_texts
 from rankcov._reports.labels import Labels, group_label, level_label, name_label, term_label
 from rankcov._reports.measures import NOT_REACHED
 from rankcov._reports.screen_table import screened_groups, with_printed_medians
@@ -48,13 +48,13 @@ _HEADINGS = {
 _WORDS = (
     "adjusted_median advice after before check effect effective_n estimate mean median rank_mean "
     "share_outside statistic win_odds wins losses ties net_benefit win_ratio events "
-    "fitted_rank mean_score"
+    "fitted_rank mean_score odds_ratio share linear_predictor"
 )
 _HEADINGS |= {name: name.replace("_", " ").capitalize() for name in _WORDS.split()}
 _PVALUES = ("pvalue", "pvalue_adj", "wts_pvalue")
 _DEGREES = ("df", "df_num", "df_denom", "wts_df")
 _TWO_DECIMALS = {"vr", "fvalue", "ats", "wts", "t", "prob", "win_odds", "before", "after"}
-_TWO_DECIMALS |= {"net_benefit", "win_ratio", "fmi", "hl_shift_fmi"}
+_TWO_DECIMALS |= {"net_benefit", "win_ratio", "share", "fmi", "hl_shift_fmi"}
 _ESTIMATES = ("effect", "estimate", "meandiff")
 
 
@@ -196,6 +196,8 @@ def _estimate_column(
     if "simultaneous" in frame.attrs and name != "hl_shift":  # Limits that follow their tests.
         values = frame[[name, *limits]].to_numpy(float)
         texts = limit_texts(values, _decimals(name, style), NULL_VALUES.get(name))
+        if name == "odds_ratio" and style.digits is None:
+            texts = [odds_texts(row) for row in values]
         cells = [formats.as_cell(own) if own else "" for own in texts]
     else:
         missing = NOT_REACHED if frame.attrs.get("censored") else ""
@@ -239,7 +241,7 @@ def _footnotes(frame: pd.DataFrame, labels: Labels, pairs: Sequence[tuple[str, s
             notes.append(f"Medians are unadjusted. The effect is of {second} against {first}.")
         if attrs.get("shares") and "printed" in attrs:
             notes.append("For an outcome with two values, the share with the higher is shown.")
-    effects = [_HEADINGS[name] for name in ("prob", "hl_shift") if name in frame]
+    effects = [_HEADINGS[name] for name in ("odds_ratio", "prob", "hl_shift") if name in frame]
     likewise = OTHER_ROWS if len(set(pairs)) > 1 else ""
     if "win_ratio" in frame and "simultaneous" in attrs:
         effects.append(_HEADINGS["win_ratio"])

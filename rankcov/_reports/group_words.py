@@ -118,7 +118,8 @@ def description(
     if brief:
         return sentences
     if (adjusted := presenter.adjusted(cells, style)) and len(groups.places) == 1:
-        sentences.append(f"After weighting, it was {_listed(adjusted, groups, sized=False)}.")
+        listed = _listed(adjusted, groups, sized=False)
+        sentences.append(f"{presenter.after_adjustment}, it was {listed}.")
     if design.censored and presenter.has_curves(0):
         sentences += _time_sentences(presenter, groups, style)
     return sentences

@@ -1,8 +1,8 @@
 """What is typical of a variable in each cell: medians, counts of grades, or events and times."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from rankcov._design.design import Part, Variable
 from rankcov._estimates import censored
 from rankcov._estimates.descriptions import grade_counts, is_binary, is_graded, quartiles, shares
 from rankcov._reports.style import Style
-from rankcov._types import FloatArray
+from rankcov._types import BoolArray, FloatArray
 
 ADJUSTED = "Adjusted"
 COUNT = "n (%)"
@@ -41,6 +41,14 @@ class Measure(NamedTuple):
 
     def in_cells(self, cells: slice) -> "Measure":
         return self._replace(texts=self.texts[cells])
+
+    def among(self, has_one: BoolArray) -> "Measure":
+        """For all cells, from the texts of those that have one."""
+        texts = iter(self.texts)
+        return self._replace(texts=[next(texts) if own else "n/a" for own in has_one])
+
+    def as_adjusted(self) -> "Measure":
+        return self._replace(kind=f"{ADJUSTED} {formats.uncapitalised(self.kind)}")
 
     @property
     def label(self) -> str:
@@ -80,13 +88,15 @@ def typical(sample: Sample, digits: int | None, weights: FloatArray | None = Non
         return Measure("%", texts, grade_names(variable)[1])
     if is_binary(variable):
         return counts(sample)[1]
-    columns = quartiles(variable, Partition.of(cells.codes), weights)
+    made = of_quartiles(variable, quartiles(variable, Partition.of(cells.codes), weights), digits)
+    return made.among(cells.sizes > 0)
+
+
+def of_quartiles(variable: Variable, columns: Mapping[str, Any], digits: int | None) -> Measure:
+    """From each cell's `median`, `q1` and `q3`."""
     if variable.kind == "ordinal":
-        kind, found = MEDIAN_GRADE, [formats.grade(grade) for grade in columns["median"]]
-    else:
-        kind, found = MEDIAN, formats.with_limits(zip(*columns.values(), strict=True), digits)
-    by_cell = dict(zip(np.flatnonzero(cells.sizes).tolist(), found, strict=True))
-    return Measure(kind, [by_cell.get(cell, "n/a") for cell in range(cells.count)])
+        return Measure(MEDIAN_GRADE, [formats.grade(grade) for grade in columns["median"]])
+    return Measure(MEDIAN, formats.with_limits(zip(*columns.values(), strict=True), digits))
 
 
 def grade_names(variable: Variable) -> list[str]:

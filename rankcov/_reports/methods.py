@@ -133,6 +133,8 @@ def _comparison_sentences(outcome: Outcome, cite: Citations) -> list[str]:
     if outcome.design.parts:
         subject, higher, *_ = presenter.wording
         event = f"{subject} is {higher} for {second} than for {first}{same}, with undecided pairs"
+    if compared.odds_ratio is not None:
+        sentences.append(f"The odds ratio is {words.odds_meaning(second, first)}.")
     sentences.append(
         f"We estimated the probability that {event} as halves{presenter.probability_method(cite)}, "
         f"and gave it a Wilson-type interval {cite('schuurhuis')}."
@@ -184,6 +186,8 @@ def _test_sentences(outcome: Outcome, cite: Citations) -> list[str]:
             "so depend on them all.",
             f"Their differences were given intervals{scale}." if scale else "",
         ]
+    if outcome.presenter.fit.shares_one_model:
+        return [f"{subject} within that model, by {words.name_test(outcome)}."]
     if n_levels > 2 or slices.by:
         subject += ", with the observations of each comparison ranked separately,"
     within = " within strata" * outcome.presenter.fit.pairs_share_strata

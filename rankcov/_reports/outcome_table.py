@@ -31,6 +31,7 @@ class _Outcome:
     """
 
     name: str
+    presenter: Presenter[Any]
     blocks: list[Block]
     typical: Measure
     compared: comparisons.Outcome | None
@@ -117,7 +118,7 @@ def _measure(name: str, presenter: Presenter[Any], style: Style, *, names_factor
     typical = presenter.typical(groups.cells, style)
     blocks = split(groups, presenter.describe(groups.cells, style))
     return _Outcome(
-        name, blocks, typical, compared, list(effects), columns, pvalues, notes, cautions
+        name, presenter, blocks, typical, compared, list(effects), columns, pvalues, notes, cautions
     )
 
 
@@ -198,8 +199,7 @@ def _other_pairs(outcome: _Outcome, style: Style) -> list[Table]:
 
 def _notes(outcomes: Sequence[_Outcome], headings: list[str]) -> list[str]:
     groups, names = outcomes[0].groups, [outcome.name for outcome in outcomes]
-    kinds = {measure.kind for outcome in outcomes for measure in outcome.blocks[0].measures}
-    notes = [words.unadjusted_note(kinds)]
+    notes = [words.unadjusted_note((o.presenter, o.blocks[0].measures) for o in outcomes)]
     compared = [outcome.compared for outcome in outcomes if outcome.compared]
     if compared:
         second = groups[1] if len(groups) == 2 else "the group"

@@ -82,6 +82,11 @@ class Presenter(Generic[FitT]):
     gives_test = True
     # False if the comparisons test the probability itself.
     pools_spreads = True
+    # A summary folds its table of effects if that has more rows.
+    most_pairs_on_screen = 1
+    # For a model with `adjusted` values: the start of their sentence, and their footnote.
+    after_adjustment = ""
+    adjusted_note = ""
 
     def __init__(self, fit: FitT, labels: Labels) -> None:
         design = fit.design

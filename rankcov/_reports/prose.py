@@ -199,10 +199,18 @@ def _compare(outcome: Outcome, style: Style) -> list[str]:
     )
     if compared.test == "cells":
         sentences.append(_RELATIVE_EFFECT)
+    if compared.odds_ratio is not None and len(outcome.rows) <= _MAX_SENTENCES:
+        sentences.append(_odds_sentence(outcome))
     sentences += outcome.presenter.pair_details(outcome.pairs)[1]
     if compared.win_ratio is not None and compared.meandiff is None and words.is_censored(outcome):
         sentences.append(words.FOLLOW_UP)
     return sentences
+
+
+def _odds_sentence(outcome: Outcome) -> str:
+    _, second, first = outcome.rows[0]
+    likewise = words.OTHER_ROWS if len(outcome.rows) > 1 else ""
+    return f"The odds ratio is {words.odds_meaning(second, first)}.{likewise}"
 
 
 def _pair_sentences(outcome: Outcome, digits: int | None = None) -> list[str]:

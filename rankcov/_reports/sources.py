@@ -197,6 +197,26 @@ SOURCES = {
         "White, I. R., & Thompson, S. G. (2005). Adjusting for partially missing baseline "
         "measurements in randomized trials. *Statistics in Medicine, 24*, 993-1007.",
     ),
+    "mccullagh": (
+        "McCullagh, 1980",
+        "McCullagh, P. (1980). Regression models for ordinal data. *Journal of the Royal "
+        "Statistical Society, Series B, 42*, 109-142.",
+    ),
+    "liu": (
+        "Liu et al., 2017",
+        "Liu, Q., Shepherd, B. E., Li, C., & Harrell, F. E. (2017). Modeling continuous response "
+        "variables using ordinal regression. *Statistics in Medicine, 36*, 4316-4335.",
+    ),
+    "brant": (
+        "Brant, 1990",
+        "Brant, R. (1990). Assessing proportionality in the proportional odds model for ordinal "
+        "logistic regression. *Biometrics, 46*, 1171-1178.",
+    ),
+    "liang_zeger": (
+        "Liang & Zeger, 1986",
+        "Liang, K.-Y., & Zeger, S. L. (1986). Longitudinal data analysis using generalized linear "
+        "models. *Biometrika, 73*, 13-22.",
+    ),
     "ye": (
         "Ye et al., 2024",
         "Ye, T., Shao, J., & Yi, Y. (2024). Covariate-adjusted log-rank test: Guaranteed "

@@ -68,7 +68,7 @@ def _hint(n_tables: int, *, can_compare: bool) -> str:
 
 
 def _effects(presenter: Presenter[Any], style: Style, permutation: Resampled | None) -> Page:
-    """The table of comparisons if it is short and quick. It shows at once only for two groups."""
+    """The table of comparisons if it is short and quick. It shows at once only for few groups."""
     fit, design, page = presenter.fit, presenter.design, Page([], [])
     if not fit.effect_kind:
         return page
@@ -85,9 +85,10 @@ def _effects(presenter: Presenter[Any], style: Style, permutation: Resampled | N
         outcome = comparisons.usual_outcome(presenter, request, permutation)
         assert outcome is not None
         _add_effects(page, outcome, style)
-        if not wants_shifts and outcome.compared.meandiff is None and has_shifts(design):
+        has_own_rows = outcome.compared.meandiff is None and not fit.shares_one_model
+        if not wants_shifts and has_own_rows and has_shifts(design):
             page.advice.append("With so many rows, shifts are left out. Use compare().")
-    if n_rows > 1:
+    if n_rows > presenter.most_pairs_on_screen:
         page.folded += [*page.tables, *page.notes, *page.advice]
     return page
 

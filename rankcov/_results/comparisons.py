@@ -78,8 +78,9 @@ class Comparisons(Record):
         DataFrame
             Any `outcome` and `by` columns; `group1 group2 n1 n2`; each effect with its `_lower` and
             `_upper`; and `pvalue pvalue_adj exact`. Effects are of group2 against group1: `prob`,
-            `hl_shift`, `win_ratio` for a `Surv` or a `Hierarchy`, and `meandiff` where the ranks of
-            all groups are used. A shift that would mislead is NaN.
+            `hl_shift`, `win_ratio` for a `Surv` or a `Hierarchy`, `odds_ratio` for `OrdinalANCOVA`
+            with its logit link, and `meandiff` where the ranks of all groups are used.
+            A shift that would mislead is NaN.
 
         Examples
         --------

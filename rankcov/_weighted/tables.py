@@ -14,7 +14,7 @@ from rankcov._estimates.resampling import Resampled
 from rankcov._messages import count, first_few, join, some
 from rankcov._reports import measures
 from rankcov._reports.cells import CellPresenter, cell_table, factor_roles
-from rankcov._reports.measures import ADJUSTED, Measure
+from rankcov._reports.measures import Measure
 from rankcov._reports.phrases import (
     compared,
     covariate_names,
@@ -30,6 +30,9 @@ from rankcov._weighted.fit import WeightedFit
 
 
 class WeightedPresenter(CellPresenter[WeightedFit]):
+    after_adjustment = "After weighting"
+    adjusted_note = "Adjusted values are those of the groups once they are weighted to be alike."
+
     def page(self, style: Style, permutation: Resampled | None) -> Page:
         fit = self.fit
         header = header_table(
@@ -75,8 +78,7 @@ class WeightedPresenter(CellPresenter[WeightedFit]):
 
     def _weighted(self, cells: Partition, style: Style) -> Measure:
         sample = self.sample(lambda design: design.response, cells)
-        made = measures.typical(sample, style.digits, self.fit.row_weights)
-        return made._replace(kind=f"{ADJUSTED} {formats.uncapitalised(made.kind)}")
+        return measures.typical(sample, style.digits, self.fit.row_weights).as_adjusted()
 
     def adjusted(self, cells: Partition, style: Style) -> Measure | None:
         return self._weighted(cells, style) if self.fit.is_weighted else None

@@ -1,0 +1,1 @@
+"""Proportional odds, for graded and continuous outcomes."""

@@ -1,0 +1,316 @@
+"""The summary and the prose of an OrdinalANCOVA fit."""
+
+import numpy as np
+
+from rankcov import _formats as formats
+from rankcov._core.contrasts import FTest
+from rankcov._core.partition import Partition
+from rankcov._core.score_test import ChiSquareTest
+from rankcov._design.regressors import CodedFactor, Product, variables_of
+from rankcov._display.table import Table
+from rankcov._estimates.cautions import ADVICE_LEVEL, IMBALANCE_LEVEL
+from rankcov._estimates.descriptions import is_binary
+from rankcov._estimates.resampling import Resampled
+from rankcov._messages import count, first_few, join
+from rankcov._ordinal import frames, guards
+from rankcov._ordinal.fit import OrdinalFit
+from rankcov._reports import measures
+from rankcov._reports.comparisons import odds_texts
+from rankcov._reports.measures import Measure
+from rankcov._reports.phrases import (
+    block_names,
+    block_words,
+    chi_square_cells,
+    compared,
+    covariate_names,
+    describe_factors,
+    f_cells,
+    finding,
+    header_table,
+    level_table,
+)
+from rankcov._reports.presenter import Page, Presenter
+from rankcov._reports.sources import Citations
+from rankcov._reports.style import Style
+
+
+class OrdinalPresenter(Presenter[OrdinalFit]):
+    most_pairs_on_screen = 3
+    after_adjustment = "Adjusted for the covariates"
+    adjusted_note = "Adjusted values are from the model, averaged over everyone's covariates."
+
+    def page(self, style: Style, permutation: Resampled | None) -> Page:
+        fit, design = self.fit, self.design
+        roles = [("Group", describe_factors([fit.group]))]
+        if design.blocks:
+            roles.append(("Subjects", f"{block_names(design)} ({fit.sample.n_subjects:,})"))
+        given = ", given the covariates" * bool(design.covariates)
+        header = header_table(
+            design,
+            title=formats.capitalised(self._model),
+            method=f"Maximum likelihood, with {self._errors}",
+            roles=roles,
+            hypothesis=f"The groups have the same distribution{given}.",
+            scoring=self._forms(),
+        )
+        page = Page([header, self._tests_table(), self._group_table(style)], notes=[])
+        page.later_tables.append(self._slopes_table(style))
+        if (test := fit.equal_slopes) is not None:
+            page.notes.append(f"Check of {self._assumption} for the group: {finding(test)}.")
+            if test.pvalue < ADVICE_LEVEL:
+                page.advice.append(f'The {self._effect} is an average over cuts. See plot("odds").')
+        page.notes += map(page.fold, self._slope_notes())
+        return page
+
+    @property
+    def _model(self) -> str:
+        if is_binary(self.design.response):
+            return "logistic regression" if self.fit.has_odds else "probit regression"
+        return "proportional-odds regression" if self.fit.has_odds else "ordered probit regression"
+
+    @property
+    def _assumption(self) -> str:
+        return "proportional odds" if self.fit.has_odds else "equal slopes"
+
+    @property
+    def _effect(self) -> str:
+        return "odds ratio" if self.fit.has_odds else "slope"
+
+    @property
+    def _errors(self) -> str:
+        if not self.fit.is_robust:
+            return "model-based standard errors"
+        return f"{'cluster-' * bool(self.design.blocks)}robust standard errors"
+
+    def _splines(self) -> dict[int, int]:
+        """By the position of its variable, how many slopes each spline has by itself."""
+        regressors = self.fit.regressors
+        used = {piece for product in regressors.products for piece in product}
+        return {
+            position: sum(own == k for own, _ in used)
+            for k, factor in enumerate(regressors.factors)
+            if factor.basis is not None
+            for position in factor.variables
+        }
+
+    def _forms(self) -> dict[str, str]:
+        """How each covariate enters, for the header. That counts the categories of labels."""
+        splines, forms = self._splines(), {}
+        for k, covariate in enumerate(self.design.covariates, start=1):
+            forms[covariate.name] = "linear" if covariate.kind == "number" else "2 categories"
+            if k in splines:
+                forms[covariate.name] = f"spline, {splines[k]} df"
+        return forms
+
+    def _factor_name(self, factor: CodedFactor) -> str:
+        if factor.basis is None and len(factor.variables) > 1:
+            return factor.code
+        return " and ".join(variables_of(self.design)[k].name for k in factor.variables)
+
+    def _term_name(self, term: tuple[int, ...]) -> str:
+        factors = [self.fit.regressors.factors[k] for k in term]
+        names = (self._factor_name(f) + " (spline)" * (f.basis is not None) for f in factors)
+        return " by ".join(names)
+
+    def _slope_name(self, product: Product) -> str:
+        """As in "sex: male vs female", "age", or "sex: male by age"."""
+        names = []
+        for position, k in product:
+            factor = self.fit.regressors.factors[position]
+            name = self._factor_name(factor)
+            if (labels := factor.labels(self.design)) is not None:
+                name += f": {formats.grade(labels.levels[k])}"
+                name += f" vs {formats.grade(labels.levels[0])}" * (len(product) == 1)
+            elif factor.width(self.design) > 1:
+                name += f" ({'column' if factor.basis is None else 'spline'} {k + 1})"
+            names.append(name)
+        return " by ".join(names)
+
+    def _as_reported(self, test: FTest) -> FTest | ChiSquareTest:
+        if self.fit.is_robust:
+            return test
+        return ChiSquareTest(test.fvalue * test.df_num, int(test.df_num), test.pvalue)
+
+    def _tests_table(self) -> Table:
+        fit, rows = self.fit, []
+        for term, test in zip(
+            fit.regressors.terms, map(self._as_reported, fit.term_tests), strict=True
+        ):
+            cells = f_cells(test) if isinstance(test, FTest) else chi_square_cells(test)
+            rows.append([self._term_name(term), *cells])
+        rows.insert(0, rows.pop(fit.regressors.group_term))
+        statistics = ["F", "df1", "df2"] if fit.is_robust else ["Chi-square", "df"]
+        return Table("Wald tests", ["Term", *statistics, "p"], rows)
+
+    def _group_table(self, style: Style) -> Table:
+        cells = self.fit.cells
+        made = filter(None, [self.typical(cells, style), self.adjusted(cells, style)])
+        columns = {measure.heading: measure.texts for measure in made}
+        return level_table("Groups", self.fit.group, {"n": formats.counts(cells.sizes), **columns})
+
+    def _slopes_table(self, style: Style) -> Table:
+        fit, limits = self.fit, formats.confidence(style.alpha)
+        values = np.column_stack([fit.params, fit.limits(style.alpha)])
+        rows = []
+        for product, own, se, pvalue in zip(
+            fit.regressors.products, values, fit.se, fit.slope_pvalues, strict=True
+        ):
+            slope, error = formats.column([own[0], se])
+            if fit.has_odds:
+                with np.errstate(over="ignore"):
+                    cells = [slope, error, formats.as_cell(odds_texts(np.exp(own)))]
+            else:
+                cells = [formats.with_limits([own], missing="n/a")[0], error]
+            rows.append([self._slope_name(product), *cells, formats.pvalue(pvalue, style.alpha)])
+        header = ["Slope", "SE", f"Odds ratio [{limits}]"]
+        header = header if fit.has_odds else [f"Slope [{limits}]", "SE"]
+        return Table("Slopes", ["Term", *header, "p"], rows)
+
+    def _slope_notes(self) -> list[str]:
+        fit = self.fit
+        notes = [
+            "A positive slope means higher values, and a measurement's is for one more unit. The "
+            "slopes' p-values and intervals are not adjusted for their number."
+        ]
+        if any(len(term) > 1 for term in fit.regressors.terms):
+            notes.append(
+                "A term that is part of an interaction is estimated and tested where the other "
+                "parts are 0, or at their first level."
+            )
+        return [*notes, *[self.adjusted_note] * bool(self.design.covariates)]
+
+    def adjusted(self, cells: Partition, style: Style) -> Measure | None:
+        fit = self.fit
+        if not (self.design.covariates and fit.has_curve.any()):
+            return None
+        response = self.sample(lambda design: design.response, cells).variable
+        curves = fit.curves()
+        if is_binary(response):
+            texts = [formats.percent(curve[1]) for curve in curves.values()]
+            made = Measure("%", texts, measures.grade_names(response)[1])
+        else:
+            made = measures.of_quartiles(response, frames.quartiles(response, curves), style.digits)
+        return made.among(fit.has_curve).as_adjusted()
+
+    def analysis(self) -> str:
+        return f"{'an' if self._model.startswith('o') else 'a'} {self._model}"
+
+    def pair_test(self) -> str:
+        return f"the Wald test of {self.analysis()} with {self._errors}"
+
+    def findings(self) -> list[str]:
+        return [finding(self._as_reported(self.fit.test))]
+
+    def sample_size(self) -> str:
+        subjects = f", from {count(self.fit.sample.n_subjects, 'subject')}" * bool(
+            self.design.blocks
+        )
+        return super().sample_size() + subjects
+
+    def _unbalanced(self) -> list[str]:
+        pvalues = guards.balance_pvalues(self.fit)
+        return [name for name, pvalue in pvalues.items() if pvalue < IMBALANCE_LEVEL]
+
+    def caveat(self) -> str:
+        if self.fit.linked.any():
+            return ", as groups are separated and their slope is infinite"
+        if self.design.blocks and not self.fit.is_robust:
+            return ", but that takes a subject's observations to be independent"
+        if guards.size_cautions(self.fit):
+            return ", but with so few subjects the p-value can be too small"
+        if names := self._unbalanced():
+            return f", but the groups differ on {first_few(names)}, fitted as a straight line"
+        return ""
+
+    def remarks(self) -> list[str]:
+        test = self.fit.equal_slopes
+        return [self._unequal_slopes(test)] if test and test.pvalue < ADVICE_LEVEL else []
+
+    def _unequal_slopes(self, test: FTest) -> str:
+        return (
+            f"The {self._effect} differed between cuts of the scale, {finding(test)}, so the "
+            "common one is an average over them."
+        )
+
+    def assumptions(self) -> list[str]:
+        fit, sentences = self.fit, []
+        if not is_binary(self.design.response):
+            sentences.append(
+                f"It assumes {self._assumption}: that each term has the same {self._effect} at "
+                "every cut of the scale."
+            )
+            if (test := fit.equal_slopes) is None:
+                sentences.append("The data did not allow a check of that.")
+            elif test.pvalue < ADVICE_LEVEL:
+                sentences.append(
+                    f"{self._unequal_slopes(test)} The test that the groups are alike still holds, "
+                    "but adjusted values from the model can be off."
+                )
+            else:
+                sentences.append(
+                    f"That of the groups did not differ significantly, {finding(test)}."
+                )
+        if fit.lines:
+            names = first_few([line.name for line in fit.lines])
+            verdict = (
+                "The groups showed no clear imbalance there, so a curve would not bias the test."
+            )
+            if unbalanced := self._unbalanced():
+                verdict = (
+                    f"The groups differed on {first_few(unbalanced)}, so the p-values can be far "
+                    "off if that is wrong."
+                )
+            sentences.append(f"It takes the effect of {names} to be linear. {verdict}")
+        if self.design.blocks and not fit.is_robust:
+            sentences.append("Its errors also take a subject's observations to be independent.")
+        if guards.size_cautions(fit):
+            sentences.append("The subjects were too few for the Wald tests to be reliable.")
+        return sentences
+
+    def check_methods(self, cite: Citations) -> list[str]:
+        if self.fit.equal_slopes is None:
+            return []
+        return [
+            f"We checked {self._assumption} by comparing the groups' slopes in binary models at "
+            f"the outcome's quartiles {cite('brant')}, with their joint robust covariance."
+        ]
+
+    def method(self, cite: Citations) -> list[str]:
+        fit, design = self.fit, self.design
+        adjusted = f", adjusted for {covariate_names(design)}" if design.covariates else ""
+        if is_binary(design.response):
+            sentences = [f"{compared(design)} with {self.analysis()}{adjusted}."]
+        else:
+            sentences = [
+                f"{compared(design)} with {self.analysis()} {cite('mccullagh')}{adjusted}.",
+                f"Every cut between two observed values had its own intercept {cite('liu')}.",
+            ]
+        tests = "Wald tests and intervals used model-based standard errors and the normal law."
+        if fit.is_robust:
+            summed = f", summed within each level of {block_words(design)}" * bool(design.blocks)
+            tests = (
+                f"Wald tests and intervals used robust (sandwich) standard errors{summed} "
+                f"{cite('liang_zeger')}, on {formats.degrees(fit.df)} degrees of freedom."
+            )
+        return [*sentences, *self._form_sentences(), tests]
+
+    def _form_sentences(self) -> list[str]:
+        splines = self._splines()
+        names: dict[str, list[str]] = {}
+        for k, covariate in enumerate(self.design.covariates, start=1):
+            form = "linearly" if covariate.kind == "number" else "as categories"
+            if k in splines:
+                form = f"through a spline with {count(splines[k], 'degree')} of freedom"
+            names.setdefault(form, []).append(covariate.name)
+        if not names:
+            return []
+        clauses = [f"{first_few(own)} {form}" for form, own in names.items()]
+        sentences = [f"The model took {'; '.join(clauses)}."]
+        if products := [self._term_name(t) for t in self.fit.regressors.terms if len(t) > 1]:
+            noun = "interactions" if len(products) > 1 else "interaction"
+            sentences.append(f"It had the {noun} of {join(products)}.")
+        return sentences
+
+    def probability_method(self, cite: Citations) -> str:
+        averaged = ", averaged over the covariates of all observations"
+        return ", from the model" + averaged * bool(self.design.covariates)
