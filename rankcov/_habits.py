@@ -17,8 +17,14 @@ _MEMBER = re.compile(r"`(\w+)`")
 _PAIRS = ("Use `compare`() for pairs of groups.", "Use `pairwise`() for pairs of groups.")
 _USE_RANK_ANCOVA = "Fit each outcome with RankANCOVA for that."
 _ESTIMATES = "Estimates come with their standard errors and limits from"
-_NO_LIKELIHOOD = "A rank test has no likelihood. Choose the covariates in advance."
-_PREDICTION = "Ranks predict no new values. For the response in each group, use `describe`()."
+_LIKELIHOOD = (
+    "`llf` is the log-likelihood, and `anova_table` has a Wald test of each term.",
+    "A rank test has no likelihood. Choose the covariates in advance, or use OrdinalANCOVA.",
+)
+_PREDICTION = (
+    "For each group's mean, median and shares by the model, use `adjusted`().",
+    "Ranks predict no new values. For the response in each group, use `describe`().",
+)
 _ATTRIBUTES: dict[str, _Hints] = {
     "pvalues": (
         "Use `pvalue` or `anova_table` for the terms, and `compare`() for pairs of groups.",
@@ -47,8 +53,18 @@ _ATTRIBUTES: dict[str, _Hints] = {
         ["t_test", "f_test", "wald_test"],
         ("Use `contrasts`(), or `anova_table`.", *_PAIRS, "See `pvalue` and `summary`()."),
     ),
-    **dict.fromkeys(["predict", "get_prediction", "fittedvalues"], _PREDICTION),
-    **dict.fromkeys(["aic", "bic", "llf"], _NO_LIKELIHOOD),
+    **dict.fromkeys(["predict", "get_prediction", "fittedvalues", "get_margeff"], _PREDICTION),
+    **dict.fromkeys(["aic", "bic", "llf", "llr", "llr_pvalue", "prsquared"], _LIKELIHOOD),
+    **dict.fromkeys(
+        ["odds_ratio", "odds_ratios", "oddsratio"],
+        (
+            "`compare`() has the groups' odds ratios, and np.exp(res.`params`) those of all terms.",
+            "OrdinalANCOVA has that.",
+        ),
+    ),
+    **dict.fromkeys(["coef", "coefficients"], ("Use `params`.", "OrdinalANCOVA has slopes.")),
+    **dict.fromkeys(["intercepts", "cutpoints", "transform_threshold_params"], "Use `thresholds`."),
+    **dict.fromkeys(["brant", "brant_test", "parallel_lines"], "Use `check_assumptions`()."),
     **dict.fromkeys(
         ["fvalue", "f_pvalue", "df_model", "df_resid", "ssr"],
         (
@@ -63,6 +79,7 @@ _ATTRIBUTES: dict[str, _Hints] = {
     **dict.fromkeys(["logrank_test", "win_statistics", "trend_test"], "RankANCOVA has that."),
     "permutation_test": "RankANCOVA has that. For RankFactorial, use fit(small_sample=True).",
     "effect_sizes": (
+        "Use `compare`(), or `adjusted`() for each group.",
         "Use `compare`() or `summary`(). WeightedANCOVA gives probabilities and shifts.",
         _USE_RANK_ANCOVA,
     ),
@@ -92,6 +109,7 @@ _KEYWORDS = {
     **dict.fromkeys(["conf_level", "level", "confidence"], ("alpha",)),
     **dict.fromkeys(["var_equal", "usevar", "welch"], ("equal_var",)),
     **dict.fromkeys(["yname", "xname"], ("labels",)),
+    **dict.fromkeys(["threshold", "cutoff", "cut"], ("at_least",)),
 }
 _MEANINGS = {
     "group": "group= for the factor to test",
@@ -100,7 +118,7 @@ _MEANINGS = {
 }
 _WHEN_COMPARING = "Give that to res.compare(), so that `letters`() and every other output agree."
 _REMARKS: dict[str, _Hints] = {
-    "subject": "For repeated measures use RankFactorial or WeightedANCOVA.",
+    "subject": "For repeated measures use RankFactorial, WeightedANCOVA or OrdinalANCOVA.",
     "strata": (
         "RankANCOVA, RankFactorial and WeightedANCOVA take strata, in from_formula(). Elsewhere, "
         "add sites to the formula as C(site), and name the factors to test with group=."
@@ -136,7 +154,10 @@ _REMARKS: dict[str, _Hints] = {
     "alternative": "These tests are two-sided. RankANCOVA's permutation_test() takes that.",
     "small_sample": "That is for RankFactorial's fit(). RankANCOVA has permutation_test().",
     "replicates": "That is for RankFactorial.from_formula(), with subject=.",
-    "cov_type": "Each model has one variance. WeightedANCOVA's is a robust one.",
+    "cov_type": "That is for OrdinalANCOVA's fit(). WeightedANCOVA's variance is a robust one too.",
+    "cov_kwds": "For clustered errors, give subject= to from_formula().",
+    **dict.fromkeys(["distr", "link"], "OrdinalANCOVA's fit() takes link='logit' or 'probit'."),
+    **dict.fromkeys(["disp", "maxiter"], "There is no optimiser to set. Leave it out."),
     **dict.fromkeys(["weights", "freq_weights"], "Rows have no weights; repeat them for counts."),
 }
 

@@ -6,7 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from rankcov import KernelANCOVA, RankANCOVA, RankFactorial, WeightedANCOVA, classical
+from rankcov import (
+    KernelANCOVA,
+    OrdinalANCOVA,
+    RankANCOVA,
+    RankFactorial,
+    WeightedANCOVA,
+    classical,
+)
 from rankcov.exceptions import DataError
 
 FORMULA = "y ~ C(g) + x1 + x2"
@@ -102,6 +109,7 @@ def every_model(labels=("a", "b"), name="g"):
         "weighted, repeated": WeightedANCOVA.from_formula(
             "y ~ arm * C(visit) + base", visits(48), subject="id"
         ).fit(),
+        "ordinal": OrdinalANCOVA.from_formula(f"y ~ {group} + x1 + x2", df).fit(),
         "bross": classical.bross(f"y ~ {group} + x1", two),
         "mood": classical.mood(f"y ~ {group} + x1", df),
         "david_fix": classical.david_fix(f"y ~ {group} + x1", two, criterion="T2"),

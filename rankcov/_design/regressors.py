@@ -126,6 +126,7 @@ def from_terms(
 ) -> tuple[Design, Regressors]:
     """Numbers enter by value, and labels, ordered or not, as dummies."""
     terms, position = oneway.find_group(terms, group)
+    _check_apart_from_group(terms, position)
     written = _distinct(terms.written)
     own = {code: [terms.columns[k] for k in ks] for term in written for code, ks in term.items()}
     pool = _Pool(terms.columns[position])
@@ -155,6 +156,17 @@ def from_terms(
             factors[k] = replace(factors[k], basis=basis if used is None else basis[:, used])
     by_factor = tuple(tuple(map(list(own).index, term)) for term in written)
     return design, _regressors(design, factors, by_factor, _lines(design, factors, pool.columns))
+
+
+def _check_apart_from_group(terms: Terms, position: int) -> None:
+    group = terms.columns[position]
+    for column in terms.columns:
+        if column is not group and group.name in [source.name for source in column.inputs]:
+            raise DataError(
+                f"The term {column.name!r} is computed from the group {group.name!r}, which makes "
+                "it an interaction with the group. Leave it out, or for crossed factors use "
+                "RankFactorial."
+            )
 
 
 def _distinct(written: Sequence[dict[str, list[int]]]) -> list[dict[str, list[int]]]:

@@ -43,11 +43,14 @@ def fit_cut(sample: Sample, link: str, code: int, contrasts: FloatArray) -> Cut:
 def equal_slopes_test(sample: Sample, link: str, df: float) -> FTest | None:
     """After Brant (1990), at the quartiles; None unless two of them have finite slopes.
 
-    It is the Wald test that the group's slopes at each cut equal those at the first. That these
-    take their joint robust covariance, and F, is ours.
+    W is the Wald statistic of the q differences between the group's slopes at each later cut and
+    at the first. Their joint robust covariance is ours, and so is this form like Hotelling's,
+    without which the test is liberal among small groups. For n subjects:
+
+        F = (df - q + 1) W / (n q),  on q and df - q + 1
     """
     codes, contrasts = even_cuts(sample, _QUARTERS), sample.group_contrasts()[1:]
-    if len(codes) < 2 or df < 1:
+    if len(codes) < 2:
         return None
     fitted = (fit_cut(sample, link, code, contrasts) for code in codes.tolist())
     cuts = [cut for cut in fitted if np.isfinite(cut.estimates).all()]
@@ -55,5 +58,8 @@ def equal_slopes_test(sample: Sample, link: str, df: float) -> FTest | None:
         return None
     differences = np.concatenate([cut.estimates - cuts[0].estimates for cut in cuts[1:]])
     influence = np.concatenate([cut.influence - cuts[0].influence for cut in cuts[1:]])
-    test = wald_test(differences, influence @ influence.T, df)
+    df -= len(differences) - 1
+    if df < 1:
+        return None
+    test = wald_test(differences, influence @ influence.T * sample.n_subjects / df, df)
     return None if np.isnan(test.pvalue) else test

@@ -7,7 +7,7 @@ import numpy as np
 from rankcov import _formats as formats
 from rankcov._core.matrices import independent
 from rankcov._design.design import Design
-from rankcov._design.regressors import Regressors
+from rankcov._design.regressors import Regressors, variables_of
 from rankcov._estimates.cautions import IMBALANCE_LEVEL
 from rankcov._messages import (
     Caution,
@@ -22,13 +22,13 @@ from rankcov._messages import (
 from rankcov._options import USUAL_ALPHA
 from rankcov._ordinal.fit import OrdinalFit
 from rankcov._ordinal.sample import Sample, wald_test
-from rankcov._types import BoolArray
+from rankcov._types import BoolArray, IntArray
 from rankcov.exceptions import DataError
 
-FEWEST_IN_A_GROUP = 10
-FEWEST_FOR_A_SLOPE = 3
-# A covariate's category with fewer subjects has a robust error that is far too small.
-_FEWEST_IN_A_CATEGORY = 5
+# Beyond these, simulated tests at the 5% level rejected over about 7%.
+_FEWEST_IN_A_GROUP = 10
+_FEWEST_FOR_A_SLOPE = 2.5
+_MOST_CROWDED = 0.09
 # Model-based errors are suspect if they make F this many times the robust F.
 _SUSPECT_RATIO = 1.44
 
@@ -90,7 +90,8 @@ def no_convergence(design: Design) -> DataError:
 
 
 def cautions(fit: OrdinalFit) -> list[Caution]:
-    return [*_infinite(fit), *size_cautions(fit), *_imbalance(fit), *_model_based(fit)]
+    checks = _infinite, size_cautions, _small_categories, _imbalance, _model_based
+    return [caution for check in checks for caution in check(fit)]
 
 
 def _infinite(fit: OrdinalFit) -> list[Caution]:
@@ -123,24 +124,78 @@ def _infinite(fit: OrdinalFit) -> list[Caution]:
     ]
 
 
-def unit_of(fit: OrdinalFit) -> str:
+def _unit_of(fit: OrdinalFit) -> str:
     return "subject" if fit.design.blocks else "row"
 
 
+def _is_crowded(sizes: IntArray) -> bool:
+    """Whether a robust test of categories with so many subjects is liberal.
+
+    Each one's variance is too small by a share of about 1 / n, and the test's df make up for some
+    of that. With q categories beside the largest, and N subjects, the measure is
+
+        sqrt(q) (their mean of 1 / n - 4 / N)
+    """
+    others = np.sort(sizes)[:-1]
+    return bool(np.sqrt(len(others)) * (np.mean(1 / others) - 4 / sizes.sum()) > _MOST_CROWDED)
+
+
 def size_cautions(fit: OrdinalFit) -> list[Caution]:
-    sizes, unit = fit.subjects_in(fit.group), unit_of(fit)
-    if sizes.min() < FEWEST_IN_A_GROUP:
-        remedy = _EXACT_TEST
-        if fit.design.blocks:
-            remedy = "RankFactorial has tests for small samples, in fit(small_sample=True)."
-        return [
-            ValidityCaution(
-                f"The group {quote(fit.group.levels[int(sizes.argmin())])} of {fit.group.name!r} has "
-                f"only {count(int(sizes.min()), unit)}. With under {FEWEST_IN_A_GROUP}, p-values "
-                f"can be too small and limits too narrow. {remedy}"
-            )
-        ]
-    return []
+    """The first reason, if any, why there are too few subjects for the test of the group."""
+    sizes, unit, name = fit.subjects_in(fit.group), _unit_of(fit), fit.group.name
+    remedy = _EXACT_TEST
+    if fit.design.blocks:
+        remedy = "RankFactorial has tests for small samples, in fit(small_sample=True)."
+    # Ties hold less information: two rows must differ to have an order.
+    shares = np.bincount(fit.design.response.codes) / fit.design.nobs
+    worth = min(fit.design.nobs * float(1 - shares @ shares), fit.sample.n_subjects)
+    smallest = count(int(sizes.min()), unit)
+    if sizes.min() < _FEWEST_IN_A_GROUP:
+        level = quote(fit.group.levels[int(sizes.argmin())])
+        reason = (
+            f"The group {level} of {name!r} has only {smallest}, and needs {_FEWEST_IN_A_GROUP}"
+        )
+    elif worth < _FEWEST_FOR_A_SLOPE * len(fit.slopes):
+        reason = (
+            f"The model has {count(len(fit.slopes), 'slope')}, and its data are worth only about "
+            f"{worth:.0f} {unit}s with distinct values"
+        )
+        remedy = "Use fewer covariates. For pairs or many centres, use RankANCOVA with strata=."
+    elif fit.is_robust and _is_crowded(sizes):
+        reason = f"The {len(sizes)} groups of {name!r}, from {smallest}, are too small for so many"
+        if len(sizes) == 2:
+            reason = f"One group of {name!r} has only {smallest}, beside a far larger one"
+        remedy = "RankANCOVA's test holds there."
+    else:
+        return []
+    return [
+        ValidityCaution(f"{reason}. P-values can be too small, and limits too narrow. {remedy}")
+    ]
+
+
+def _small_categories(fit: OrdinalFit) -> list[Caution]:
+    """Those whose slopes are infinite have had their warning."""
+    design, regressors, names = fit.design, fit.regressors, []
+    for term, test in zip(regressors.terms, fit.term_tests, strict=True):
+        variable = variables_of(design)[regressors.factors[term[0]].variables[0]]
+        has_categories = variable.kind != "number" or len(variable.levels) == 2
+        is_tested = len(term) == 1 and variable is not fit.group and not np.isnan(test.pvalue)
+        if (
+            fit.is_robust
+            and has_categories
+            and is_tested
+            and _is_crowded(fit.subjects_in(variable))
+        ):
+            names.append(variable.name)
+    if not names:
+        return []
+    return [
+        ValidityCaution(
+            f"Categories of {some(names)} have too few {_unit_of(fit)}s for robust errors, so such "
+            "a covariate's own p-values can be far too small. Those of the group are "
+            "not affected. To report that covariate, merge its small categories."
+        )
+    ]
 
 
 def _imbalance(fit: OrdinalFit) -> list[Caution]:

@@ -9,7 +9,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy.linalg import lapack
 
 from rankcov._ordinal.links import Link, RowTerms
 from rankcov._threads import checkpoint
@@ -61,6 +61,23 @@ class Rows:
             return self.link.terms(upper + predictor, lower + predictor, upper - lower)
 
 
+class _Tridiagonal:
+    """A positive definite matrix, factored once. LAPACK's wrappers take none of size one."""
+
+    def __init__(self, diagonal: FloatArray, beside: FloatArray) -> None:
+        self._diagonal, self._beside = diagonal, beside
+        if len(beside):
+            self._diagonal, self._beside, failed = lapack.dpttrf(diagonal, beside)
+            if failed:
+                raise np.linalg.LinAlgError
+
+    def solve(self, values: FloatArray) -> FloatArray:
+        """Its inverse times the values, along their last axis."""
+        if not len(self._beside):
+            return values / self._diagonal
+        return np.asarray(lapack.dpttrs(self._diagonal, self._beside, values.T)[0].T)
+
+
 class Point:
     """The information at some intercepts and slopes. In the notation of `RowTerms`:
 
@@ -80,22 +97,15 @@ class Point:
         self.llf = float(terms.log_p.sum())
         coupling = terms.upper * terms.lower
         diagonal = rows.by_intercept(terms.upper_weight + coupling, terms.lower_weight + coupling)
-        self._bands = np.array([diagonal + _INTERCEPT_RIDGE, -rows.by_value(coupling)[1:]])
+        self._solver = _Tridiagonal(diagonal + _INTERCEPT_RIDGE, -rows.by_value(coupling)[1:-1])
 
         columns = rows.columns
         mixed = np.empty((len(columns), len(intercepts)))
         for own, column in zip(mixed, columns, strict=True):
             own[:] = rows.by_intercept(terms.upper_weight * column, terms.lower_weight * column)
-        self.absorbed = self.solve(mixed)  # G'
+        self.absorbed = self._solver.solve(mixed)  # G'
         of_slopes = (columns * (terms.upper_weight + terms.lower_weight)) @ columns.T
         self.root = _inverse_root(of_slopes - mixed @ self.absorbed.T, of_slopes.diagonal())
-
-    def solve(self, by_intercept: FloatArray) -> FloatArray:
-        """T^-1 times it, along the last axis."""
-        bands = self._bands[: len(self.intercepts)]  # One intercept has no second band.
-        return np.asarray(
-            linalg.solveh_banded(bands, by_intercept.T, lower=True, check_finite=False).T
-        )
 
     def direction(self, of_intercepts: FloatArray, of_slopes: FloatArray) -> "Step":
         """The inverse of the information times (g_a, g_b):
@@ -103,7 +113,7 @@ class Point:
         db = S^-1 (g_b - G' g_a),      da = T^-1 g_a - G db
         """
         slopes = self.root @ (self.root.T @ (of_slopes - self.absorbed @ of_intercepts))
-        intercepts = self.solve(of_intercepts) - slopes @ self.absorbed
+        intercepts = self._solver.solve(of_intercepts) - slopes @ self.absorbed
         return Step(intercepts, slopes, float(of_intercepts @ intercepts + of_slopes @ slopes))
 
     def newton_step(self) -> "Step":

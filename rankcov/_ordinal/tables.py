@@ -33,6 +33,8 @@ from rankcov._reports.presenter import Page, Presenter
 from rankcov._reports.sources import Citations
 from rankcov._reports.style import Style
 
+_SLOPE_DECIMALS = 3
+
 
 class OrdinalPresenter(Presenter[OrdinalFit]):
     most_pairs_on_screen = 3
@@ -149,22 +151,25 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
         return level_table("Groups", self.fit.group, {"n": formats.counts(cells.sizes), **columns})
 
     def _slopes_table(self, style: Style) -> Table:
-        fit, limits = self.fit, formats.confidence(style.alpha)
+        """Several groups get no second set of p-values, and a spline's columns no odds ratios."""
+        fit, regressors, rows = self.fit, self.fit.regressors, []
         values = np.column_stack([fit.params, fit.limits(style.alpha)])
-        rows = []
-        for product, own, se, pvalue in zip(
-            fit.regressors.products, values, fit.se, fit.slope_pvalues, strict=True
-        ):
-            slope, error = formats.column([own[0], se])
+        for k, product in enumerate(regressors.products):
+            decimals = max(_SLOPE_DECIMALS, formats.decimals_for([[fit.se[k]]]) - 1)
+            slope, se = (formats.number(value, decimals) for value in (values[k, 0], fit.se[k]))
             if fit.has_odds:
                 with np.errstate(over="ignore"):
-                    cells = [slope, error, formats.as_cell(odds_texts(np.exp(own)))]
+                    effect = formats.as_cell(odds_texts(np.exp(values[k])))
             else:
-                cells = [formats.with_limits([own], missing="n/a")[0], error]
-            rows.append([self._slope_name(product), *cells, formats.pvalue(pvalue, style.alpha)])
-        header = ["Slope", "SE", f"Odds ratio [{limits}]"]
-        header = header if fit.has_odds else [f"Slope [{limits}]", "SE"]
-        return Table("Slopes", ["Term", *header, "p"], rows)
+                effect = " to ".join(formats.number(limit, decimals) for limit in values[k, 1:])
+            pvalue = formats.pvalue(fit.slope_pvalues[k], style.alpha)
+            is_of_spline = any(regressors.factors[own].basis is not None for own, _ in product)
+            if is_of_spline or (regressors.is_group[k] and fit.cells.count > 2):
+                effect = pvalue = ""
+            rows.append([self._slope_name(product), slope, se, effect, pvalue])
+        limits = formats.confidence(style.alpha)
+        heading = f"Odds ratio [{limits}]" if fit.has_odds else limits
+        return Table("Slopes", ["Term", "Slope", "SE", heading, "p"], rows)
 
     def _slope_notes(self) -> list[str]:
         fit = self.fit
@@ -172,6 +177,8 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
             "A positive slope means higher values, and a measurement's is for one more unit. The "
             "slopes' p-values and intervals are not adjusted for their number."
         ]
+        if fit.cells.count > 2:
+            notes[0] += " Those of the groups are left to their comparisons."
         if any(len(term) > 1 for term in fit.regressors.terms):
             notes.append(
                 "A term that is part of an interaction is estimated and tested where the other "

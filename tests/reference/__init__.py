@@ -10,6 +10,7 @@ HERE = Path(__file__).parent
 ONE_WAY = json.loads((HERE / "r_one_way.json").read_text())
 FACTORIAL = json.loads((HERE / "r_factorial.json").read_text())
 WEIGHTED = json.loads((HERE / "r_weighted.json").read_text())
+ORDINAL = json.loads((HERE / "r_ordinal.json").read_text())
 COMPARISONS = json.loads((HERE / "comparisons.json").read_text())
 
 _PREPARE = {
