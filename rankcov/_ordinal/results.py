@@ -43,7 +43,8 @@ class OrdinalANCOVAResults(ComparableResults):
     >>> storms = datasets.load_cloud_seeding()
     >>> res = OrdinalANCOVA.from_formula("target ~ seeded + comparison", storms).fit()
     >>> res.compare().to_frame()[["group2", "odds_ratio", "prob"]].round(2)
-    XXX
+       group2  odds_ratio  prob
+    0    True        0.99   0.5
     """
 
     _PRESENTER = tables.OrdinalPresenter
@@ -188,7 +189,10 @@ class OrdinalANCOVAResults(ComparableResults):
         >>> storms = datasets.load_cloud_seeding()
         >>> res = OrdinalANCOVA.from_formula("target ~ seeded + comparison", storms).fit()
         >>> res.adjusted(at_least=0.5)[["mean", "median", "share"]].round(2)
-        XXX
+                mean  median  share
+        seeded
+        False   0.53    0.26   0.31
+        True    0.53    0.26   0.31
         """
         alpha = check_between("alpha", alpha)
         table = frames.adjusted(self._fit, at_least, alpha)
