@@ -21,6 +21,11 @@ _LIKELIHOOD = (
     "`llf` is the log-likelihood, and `anova_table` has a Wald test of each term.",
     "A rank test has no likelihood. Choose the covariates in advance, or use OrdinalANCOVA.",
 )
+_THRESHOLDS = ("Use `thresholds`.", "OrdinalANCOVA has that.")
+_BRANT = (
+    "`check_assumptions`() tests proportional odds, on which `adjusted`() rests.",
+    "OrdinalANCOVA has that.",
+)
 _PREDICTION = (
     "For each group's mean, median and shares by the model, use `adjusted`().",
     "Ranks predict no new values. For the response in each group, use `describe`().",
@@ -63,8 +68,8 @@ _ATTRIBUTES: dict[str, _Hints] = {
         ),
     ),
     **dict.fromkeys(["coef", "coefficients"], ("Use `params`.", "OrdinalANCOVA has slopes.")),
-    **dict.fromkeys(["intercepts", "cutpoints", "transform_threshold_params"], "Use `thresholds`."),
-    **dict.fromkeys(["brant", "brant_test", "parallel_lines"], "Use `check_assumptions`()."),
+    **dict.fromkeys(["intercepts", "cutpoints", "transform_threshold_params"], _THRESHOLDS),
+    **dict.fromkeys(["brant", "brant_test", "parallel_lines"], _BRANT),
     **dict.fromkeys(
         ["fvalue", "f_pvalue", "df_model", "df_resid", "ssr"],
         (

@@ -18,6 +18,7 @@ from docs.reference import own_members, public_things, sections
 NO_METHOD = re.compile(
     r"Results?$|Summary|Comparisons$|^Report|Test$|^load|^table|plot|simulate_power"
     r"|\.(table|baseline_table|summary|describe|to_docx|to_latex|report|to_frame|from_formula|rvs|save)$"
+    r"|OrdinalANCOVAResults\.(conf_int|cov_params)$"
 )
 CALLABLES = {}
 for thing in public_things():

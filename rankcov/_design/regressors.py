@@ -29,7 +29,7 @@ MAX_ENTRIES = 50_000_000
 MAX_COLUMNS = 1_000
 
 _SPLINE = re.compile(r"(\w+\.)?(bs|cr|cc|te)\(")
-# The squares of products of a few such values are still finite.
+# The squares of products of a few such values, or of their inverses, are still finite.
 _LARGEST_VALUE = 1e50
 
 # For each factor of a column: its position, and which of its levels or columns is meant.
@@ -232,7 +232,7 @@ def _check_values(design: Design) -> None:
         if covariate.kind != "number":
             continue
         largest = max(float(covariate.levels[0]), float(covariate.levels[-1]), key=abs)
-        if abs(largest) > _LARGEST_VALUE:
+        if largest and not 1 / _LARGEST_VALUE < abs(largest) < _LARGEST_VALUE:
             raise DataError(
                 f"{name!r} has the value {largest:g}, and this model takes covariates by their "
                 "values. Rescale it, or make such values missing. For the log of a count with "

@@ -57,7 +57,7 @@ def _means(fit: OrdinalFit, curves: dict[int, FloatArray], alpha: float) -> Floa
     response, rows = fit.design.response, np.full((len(curves), 3), np.nan)
     if not has_numbers(response) or not np.isfinite(values := response.levels.astype(float)).all():
         return rows
-    steps, width = np.diff(values), values[-1] - values[0]
+    steps, width = np.diff(values), (values[-1] - values[0]) or 1
     for row, (group, curve) in zip(rows, curves.items(), strict=True):
         # In units of the range, whose square could overflow.
         reach = t_quantile(alpha, fit.df) * width * fit.standardised.se({group: steps / width})

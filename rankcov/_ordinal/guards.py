@@ -28,7 +28,9 @@ from rankcov.exceptions import DataError
 # Beyond these, simulated tests at the 5% level rejected over about 7%.
 _FEWEST_IN_A_GROUP = 10
 _FEWEST_FOR_A_SLOPE = 2.5
-_MOST_CROWDED = 0.09
+_MOST_CROWDED = 0.085
+# A covariate's own test is seldom the question, so it may reject about 9%.
+_MOST_CROWDED_COVARIATE = 0.16
 # Model-based errors are suspect if they make F this many times the robust F.
 _SUSPECT_RATIO = 1.44
 
@@ -128,16 +130,15 @@ def _unit_of(fit: OrdinalFit) -> str:
     return "subject" if fit.design.blocks else "row"
 
 
-def _is_crowded(sizes: IntArray) -> bool:
-    """Whether a robust test of categories with so many subjects is liberal.
+def _crowding(sizes: IntArray) -> float:
+    """How liberal a robust test is, of k categories with n subjects each and N in all.
 
     Each one's variance is too small by a share of about 1 / n, and the test's df make up for some
-    of that. With q categories beside the largest, and N subjects, the measure is
+    of that. The largest category hardly matters, so with the mean over the others:
 
-        sqrt(q) (their mean of 1 / n - 4 / N)
+        sqrt(k) (mean(1 / n) - 4 / N)
     """
-    others = np.sort(sizes)[:-1]
-    return bool(np.sqrt(len(others)) * (np.mean(1 / others) - 4 / sizes.sum()) > _MOST_CROWDED)
+    return float(np.sqrt(len(sizes)) * (np.mean(1 / np.sort(sizes)[:-1]) - 4 / sizes.sum()))
 
 
 def size_cautions(fit: OrdinalFit) -> list[Caution]:
@@ -161,7 +162,7 @@ def size_cautions(fit: OrdinalFit) -> list[Caution]:
             f"{worth:.0f} {unit}s with distinct values"
         )
         remedy = "Use fewer covariates. For pairs or many centres, use RankANCOVA with strata=."
-    elif fit.is_robust and _is_crowded(sizes):
+    elif fit.is_robust and _crowding(sizes) > _MOST_CROWDED:
         reason = f"The {len(sizes)} groups of {name!r}, from {smallest}, are too small for so many"
         if len(sizes) == 2:
             reason = f"One group of {name!r} has only {smallest}, beside a far larger one"
@@ -175,18 +176,18 @@ def size_cautions(fit: OrdinalFit) -> list[Caution]:
 
 def _small_categories(fit: OrdinalFit) -> list[Caution]:
     """Those whose slopes are infinite have had their warning."""
-    design, regressors, names = fit.design, fit.regressors, []
-    for term, test in zip(regressors.terms, fit.term_tests, strict=True):
-        variable = variables_of(design)[regressors.factors[term[0]].variables[0]]
-        has_categories = variable.kind != "number" or len(variable.levels) == 2
-        is_tested = len(term) == 1 and variable is not fit.group and not np.isnan(test.pvalue)
-        if (
-            fit.is_robust
-            and has_categories
-            and is_tested
-            and _is_crowded(fit.subjects_in(variable))
-        ):
-            names.append(variable.name)
+    regressors, variables = fit.regressors, variables_of(fit.design)
+    tested = [
+        variables[regressors.factors[term[0]].variables[0]]
+        for term, test in zip(regressors.terms, fit.term_tests, strict=True)
+        if fit.is_robust and len(term) == 1 and not np.isnan(test.pvalue)
+    ]
+    names = [
+        variable.name
+        for variable in tested
+        if variable is not fit.group and (variable.kind != "number" or len(variable.levels) == 2)
+        if _crowding(fit.subjects_in(variable)) > _MOST_CROWDED_COVARIATE
+    ]
     if not names:
         return []
     return [
