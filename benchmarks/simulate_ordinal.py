@@ -48,8 +48,8 @@ PROMISED = {
     "10 + 100": Plan((10, 100)),
     "90 + 30, spread doubled": Plan((90, 30), spread=2),
     "10 + 10 clusters of 5": Plan((10, 10), rows=5),
-    "60 + 60, a curved covariate 1 SD apart, as a spline": Plan(
-        (60, 60), apart=1, form="bs({}, df=4)"
+    "90 + 30, a curved covariate 1 SD apart, as a spline": Plan(
+        (90, 30), apart=1, form="bs({}, df=4)"
     ),
 }
 GUARDED = {
@@ -58,7 +58,7 @@ GUARDED = {
     "10 + 10, eight covariates": Plan((10, 10), 8),
     "4 groups of 10 clusters of 5": Plan((10,) * 4, rows=5),
     "4 groups of 4 clusters of 5": Plan((4,) * 4, rows=5),
-    "60 + 60, a curved covariate 1 SD apart, as a line": Plan((60, 60), apart=1),
+    "90 + 30, a curved covariate 1 SD apart, as a line": Plan((90, 30), apart=1),
 }
 
 

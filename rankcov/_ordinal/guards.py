@@ -6,7 +6,7 @@ import numpy as np
 
 from rankcov import _formats as formats
 from rankcov._core.matrices import independent
-from rankcov._design.design import Design
+from rankcov._design.design import Design, Variable
 from rankcov._design.regressors import Regressors, variables_of
 from rankcov._estimates.cautions import IMBALANCE_LEVEL
 from rankcov._messages import (
@@ -22,7 +22,7 @@ from rankcov._messages import (
 from rankcov._options import USUAL_ALPHA
 from rankcov._ordinal.fit import OrdinalFit
 from rankcov._ordinal.sample import Sample, wald_test
-from rankcov._types import BoolArray, IntArray
+from rankcov._types import BoolArray
 from rankcov.exceptions import DataError
 
 # Beyond these, simulated tests at the 5% level rejected over about 7%.
@@ -130,15 +130,18 @@ def _unit_of(fit: OrdinalFit) -> str:
     return "subject" if fit.design.blocks else "row"
 
 
-def _crowding(sizes: IntArray) -> float:
+def _crowding(fit: OrdinalFit, variable: Variable) -> float:
     """How liberal a robust test is, of k categories with n subjects each and N in all.
 
-    Each one's variance is too small by a share of about 1 / n, and the test's df make up for some
-    of that. The largest category hardly matters, so with the mean over the others:
+    Each one's variance is too small by a share of about 1 / n. In small samples the Wald test's
+    caution makes up for some of that, by r = 4, or 2 if subjects have several rows. The largest
+    category hardly matters, so with the mean over the others:
 
-        sqrt(k) (mean(1 / n) - 4 / N)
+        sqrt(k) (mean(1 / n) - r / N)
     """
-    return float(np.sqrt(len(sizes)) * (np.mean(1 / np.sort(sizes)[:-1]) - 4 / sizes.sum()))
+    sizes = fit.subjects_in(variable)
+    relief = (2 if fit.sample.n_subjects < fit.design.nobs else 4) / sizes.sum()
+    return float(np.sqrt(len(sizes)) * (np.mean(1 / np.sort(sizes)[:-1]) - relief))
 
 
 def size_cautions(fit: OrdinalFit) -> list[Caution]:
@@ -162,7 +165,7 @@ def size_cautions(fit: OrdinalFit) -> list[Caution]:
             f"{worth:.0f} {unit}s with distinct values"
         )
         remedy = "Use fewer covariates. For pairs or many centres, use RankANCOVA with strata=."
-    elif fit.is_robust and _crowding(sizes) > _MOST_CROWDED:
+    elif fit.is_robust and _crowding(fit, fit.group) > _MOST_CROWDED:
         reason = f"The {len(sizes)} groups of {name!r}, from {smallest}, are too small for so many"
         if len(sizes) == 2:
             reason = f"One group of {name!r} has only {smallest}, beside a far larger one"
@@ -186,7 +189,7 @@ def _small_categories(fit: OrdinalFit) -> list[Caution]:
         variable.name
         for variable in tested
         if variable is not fit.group and (variable.kind != "number" or len(variable.levels) == 2)
-        if _crowding(fit.subjects_in(variable)) > _MOST_CROWDED_COVARIATE
+        if _crowding(fit, variable) > _MOST_CROWDED_COVARIATE
     ]
     if not names:
         return []
