@@ -24,6 +24,10 @@ PINNED = [
 
 # The file, the text to find once in it, and what replaces that.
 MUTATIONS = [
+    ("_ordinal/standardised.py", "own_shares -= own_shares.mean()", "own_shares *= 0"),
+    ("_ordinal/standardised.py", "-a * b * d / 2", "-a * b * d / 2.001"),
+    ("_ordinal/likelihood.py", "is_moving | (now > _LOST_INFORMATION * at_first)", "is_moving"),
+    ("_ordinal/cuts.py", "df -= len(differences) - 1", "df -= 0"),
     ("_core/dropout.py", "sizes**3 - sizes - ties", "sizes**3 - sizes"),
     ("_factorial/pooled_inference.py", "(1 + 1 / len(each)) * np.cov", "np.cov"),
     ("_estimates/pair_rows.py", "self.covariates - lift", "self.covariates + lift"),

@@ -1,7 +1,8 @@
 """The level and the coverage of OrdinalANCOVA. Name some studies to run only those.
 
 A latent variable is the covariates' part, any group's shift, and logistic noise. Its response is
-skewed with no ties, or has five grades.
+that itself, a skewed map of it with a heavy tail, or five grades. The first two differ only in
+their means. For the check of proportional odds there are also four grades, mostly the lowest.
 """
 
 import sys
@@ -20,7 +21,12 @@ from rankcov._results.base import fit_of
 from rankcov.exceptions import DataError
 
 RUNS = 2000
-SHAPES = {"skewed": lambda z: np.exp(z / 4), "graded": lambda z: np.digitize(z, [-2, -0.6, 0.6, 2])}
+SHAPES = {
+    "symmetric": lambda z: z,
+    "skewed": lambda z: np.exp(z / 4),
+    "floored": lambda z: np.digitize(z, [1.8, 2.6, 3.4]),
+    "graded": lambda z: np.digitize(z, [-2, -0.6, 0.6, 2]),
+}
 # The latent value from which a share is counted, and the second group's log odds ratio.
 CUT, SHIFT = 0.6, 1.0
 STRENGTH = 1.2
@@ -88,7 +94,9 @@ def rejects(rng: np.random.Generator, plan: Plan, shape: str) -> list[bool]:
 
 def levels() -> Iterator[list[str]]:
     for seed, (name, plan) in enumerate((PROMISED | GUARDED).items()):
-        runs = np.array([simulate(rejects, RUNS, seed, plan, shape) for shape in SHAPES])
+        runs = np.array(
+            [simulate(rejects, RUNS, seed, plan, shape) for shape in ("skewed", "graded")]
+        )
         level, warned = runs.mean(axis=1).T
         unwarned = (runs[..., 0] * (1 - runs[..., 1])).mean(axis=1)
         bound = HIGHEST_LEVEL if name in PROMISED else 1
@@ -124,28 +132,29 @@ def covers(rng: np.random.Generator, plan: Plan, shape: str, true: list[float]) 
 
 def coverage() -> Iterator[list[str]]:
     names = ["10 + 10", "3 groups of 10", "50 + 50", "10 + 10 clusters of 5"]
-    for shape in SHAPES:
+    for shape in ("graded", "symmetric", "skewed"):
         true = truth(shape)
         for seed, name in enumerate(names):
             shares = np.nanmean(simulate(covers, RUNS, seed, PROMISED[name], shape, true), axis=0)
             yield [f"{name}, {shape}", *(judged(s, at_least=LEAST_COVERAGE) for s in shares)]
 
 
-def flags(rng: np.random.Generator, plan: Plan) -> list[bool]:
-    return [draw(rng, plan, "graded", SHIFT).fit().check_assumptions().pvalue[0] < 0.05]
+def flags(rng: np.random.Generator, plan: Plan, shape: str) -> list[bool]:
+    return [draw(rng, plan, shape, SHIFT).fit().check_assumptions().pvalue[0] < 0.05]
 
 
 def checks() -> Iterator[list[str]]:
     plans = {name: PROMISED[name] for name in ("10 + 10", "50 + 50", "90 + 30, spread doubled")}
+    shapes = "graded", "floored"
     plans |= {"5 groups of 10": Plan((10,) * 5), "15 + 100": Plan((15, 100))}
     for seed, (name, plan) in enumerate(plans.items()):
-        yield [name, percent(simulate(flags, RUNS // 2, seed, plan).mean())]
+        yield [name, *(percent(simulate(flags, RUNS // 2, seed, plan, s).mean()) for s in shapes)]
 
 
 STUDIES = {
     "levels": (["Design", "Level", "Warned", "Rejected with no warning"], levels),
     "coverage": (["Design", "Odds ratio", "`prob`", "Mean", "Share"], coverage),
-    "checks": (["Design", "The check of proportional odds rejects"], checks),
+    "checks": (["Design", "Five grades", "Most at the lowest"], checks),
 }
 
 if __name__ == "__main__":

@@ -16,7 +16,6 @@ from rankcov._design import oneway
 from rankcov._design.assembly import assemble, complete_rows
 from rankcov._design.columns import Column
 from rankcov._design.design import Design, Variable, distinct_names
-from rankcov._design.frames import spelling
 from rankcov._design.subjects import within_factors
 from rankcov._design.terms import Terms
 from rankcov._messages import as_typed
@@ -40,13 +39,18 @@ Product: TypeAlias = tuple[tuple[int, int], ...]
 class CodedFactor(Record):
     """A factor of the formula. `variables` are positions among the group and then the covariates.
 
-    It is one variable of labels, or the values of one or more, or else a spline in them. Only a
-    spline has a `basis`, of columns by rows, so that the design can describe its plain variable.
+    It is one variable of labels, or the values of one or more, or else a spline or a transform of
+    them. Those two have a `basis`, of columns by rows, so that the design can describe the plain
+    variable.
     """
 
     code: str
     variables: tuple[int, ...]
     basis: FloatArray | None = None
+
+    @property
+    def is_spline(self) -> bool:
+        return bool(_SPLINE.match(self.code))
 
     def labels(self, design: Design) -> Variable | None:
         """Its variable, if that enters as dummies."""
@@ -128,8 +132,10 @@ def from_terms(
     terms, position = oneway.find_group(terms, group)
     _check_apart_from_group(terms, position)
     written = _distinct(terms.written)
-    own = {code: [terms.columns[k] for k in ks] for term in written for code, ks in term.items()}
-    pool = _Pool(terms.columns[position])
+    columns = list(terms.columns)
+    columns[position] = columns[position].as_labels()  # Computed numbers may be the group.
+    own = {code: [columns[k] for k in ks] for term in written for code, ks in term.items()}
+    pool = _Pool(columns[position])
     factors = [CodedFactor(code, pool.add(_described(code, own[code]))) for code in own]
     subjects = terms.named("subject", subject)
     design = assemble(
@@ -147,15 +153,15 @@ def from_terms(
         design = design.with_cautions(oneway.guess_cautions(terms, position, design))
     if subjects:
         design = design.with_cautions(within_factors(design)[1])
-    _check_values(design)
 
-    for k, (code, columns) in enumerate(own.items()):
-        if _is_spline(code, columns):
+    for k, (code, computed) in enumerate(own.items()):
+        if _has_basis(code, computed):
             used = complete_rows([terms.response, *pool.columns, *subjects], "drop")
-            basis = np.array([column.values for column in columns], dtype=float)
+            basis = np.array([column.values for column in computed], dtype=float)
             factors[k] = replace(factors[k], basis=basis if used is None else basis[:, used])
+    _check_values(design, factors)
     by_factor = tuple(tuple(map(list(own).index, term)) for term in written)
-    return design, _regressors(design, factors, by_factor, _lines(design, factors, pool.columns))
+    return design, _regressors(design, factors, by_factor, _lines(design, factors))
 
 
 def _check_apart_from_group(terms: Terms, position: int) -> None:
@@ -179,19 +185,21 @@ def _distinct(written: Sequence[dict[str, list[int]]]) -> list[dict[str, list[in
     return list(terms.values())
 
 
-def _is_spline(code: str, columns: Sequence[Column]) -> bool:
-    """A basis of plain numbers, which has no value where they have none."""
+def _has_basis(code: str, columns: Sequence[Column]) -> bool:
+    """Numbers from one column of numbers, or a spline of several, with no gap filled."""
     first = columns[0]
+    n_allowed = len(first.inputs) if _SPLINE.match(code) else 1
     return (
-        bool(_SPLINE.match(code) and first.inputs)
-        and all(source.kind in ("number", "digits") for source in first.inputs)
+        0 < len(first.inputs) <= n_allowed
+        and all(column.kind in ("number", "digits") for column in first.inputs)
+        and all(column.kind == "number" for column in columns)
         and not any((source.missing & ~first.missing).any() for source in first.inputs)
     )
 
 
 def _described(code: str, columns: Sequence[Column]) -> list[Column]:
     """The variables that the design holds for a factor."""
-    if not _is_spline(code, columns):
+    if not _has_basis(code, columns):
         return list(columns)
     lacking = np.logical_or.reduce([column.missing for column in columns])
     return [replace(source, missing=lacking) for source in columns[0].inputs]
@@ -220,38 +228,37 @@ class _Pool:
         return tuple(places)
 
 
-def _check_values(design: Design) -> None:
-    for covariate in design.covariates:
-        name = covariate.name
-        if covariate.kind == "time":
+def _check_values(design: Design, factors: Sequence[CodedFactor]) -> None:
+    variables = variables_of(design)
+    for factor in factors:
+        own = [variables[k] for k in factor.variables]
+        if own[0].kind == "time":
             raise DataError(
-                f"{name!r} holds times, and this model takes covariates by their values. Convert "
-                "it to numbers, as with (dates - dates.min()).dt.days, or for categories write "
-                f"C({spelling(name)})."
+                f"{factor.code!r} holds times, and this model takes covariates by their values. "
+                "Convert it to numbers, as with (dates - dates.min()).dt.days, or for categories "
+                f"write C({factor.code})."
             )
-        if covariate.kind != "number":
-            continue
-        largest = max(float(covariate.levels[0]), float(covariate.levels[-1]), key=abs)
+        values = factor.basis
+        if values is None:
+            values = np.array([v.levels[[0, -1]] for v in own if v.kind == "number"], dtype=float)
+        largest = max(values.min(initial=0), values.max(initial=0), key=abs)
         if largest and not 1 / _LARGEST_VALUE < abs(largest) < _LARGEST_VALUE:
             raise DataError(
-                f"{name!r} has the value {largest:g}, and this model takes covariates by their "
-                "values. Rescale it, or make such values missing. For the log of a count with "
-                "zeros, use np.log1p."
+                f"{factor.code!r} has the value {largest:g}, and this model takes covariates by "
+                "their values. Rescale it, or make such values missing. For the log of a count "
+                "with zeros, use np.log1p."
             )
 
 
-def _lines(
-    design: Design, factors: Sequence[CodedFactor], columns: Sequence[Column]
-) -> tuple[int, ...]:
-    """A measurement is curved if it has a spline, or a second term such as its square."""
-    curved = {k for factor in factors if factor.basis is not None for k in factor.variables}
-    sources = [frozenset(c.name for c in column.inputs or [column]) for column in columns]
-    n_uses = Counter(sources)
+def _lines(design: Design, factors: Sequence[CodedFactor]) -> tuple[int, ...]:
+    """A measurement is curved if it has several columns, as with a spline or with its square."""
+    n_columns: Counter[int] = Counter()
+    for factor in factors:
+        n_columns.update(factor.variables * (1 if factor.basis is None else len(factor.basis)))
     return tuple(
-        k - 1
-        for k, covariate in enumerate(design.covariates, start=1)
-        if covariate.kind == "number" and len(covariate.levels) > 2
-        if k not in curved and n_uses[sources[k]] == 1
+        k
+        for k, covariate in enumerate(design.covariates)
+        if covariate.kind == "number" and len(covariate.levels) > 2 and n_columns[k + 1] == 1
     )
 
 

@@ -61,6 +61,12 @@ def changing_subjects(subject: Variable, variable: Variable) -> IntArray:
     return np.flatnonzero(np.bincount(subject.codes, weights=differs))
 
 
+def is_visit(subject: Variable, variable: Variable) -> bool:
+    """Whether it has categories that tell all of each subject's rows apart."""
+    is_repeated = variable.kind == "label" and len(subject.levels) < len(subject.codes)
+    return is_repeated and len(combine([subject, variable]).levels) == len(subject.codes)
+
+
 def within_factors(design: Design) -> tuple[tuple[bool, ...], list[Caution]]:
     """Whether each factor varies within any subject, and cautions on those that seldom do."""
     subject = combine(design.blocks)

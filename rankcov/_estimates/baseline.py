@@ -8,7 +8,7 @@ import numpy as np
 
 from rankcov._design.design import Design, Variable, combine
 from rankcov._design.stacking import stacked
-from rankcov._design.subjects import changing_subjects
+from rankcov._design.subjects import changing_subjects, is_visit
 from rankcov._estimates.descriptions import has_numbers, is_binary, is_graded
 from rankcov._estimates.fit import Fit
 from rankcov._messages import MAX_CHOICES, quote, some
@@ -32,7 +32,7 @@ def has_subjects(fit: Fit) -> bool:
 
 
 def _describes_subjects(fit: Fit) -> bool:
-    return has_subjects(fit) and not fit.groups_share_subjects
+    return has_subjects(fit) and not fit.describes_rows
 
 
 def subject_rows(fit: Fit) -> IntArray:
@@ -49,6 +49,10 @@ def varies_within_subjects(fit: Fit, variable: Variable) -> bool:
     if not _describes_subjects(fit):
         return False
     return len(changing_subjects(combine(fit.design.blocks), variable)) > 0
+
+
+def marks_visits(fit: Fit, variable: Variable) -> bool:
+    return _describes_subjects(fit) and is_visit(combine(fit.design.blocks), variable)
 
 
 def rows_with_baseline(fit: Fit, position: int, rows: IntArray) -> IntArray:

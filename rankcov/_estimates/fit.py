@@ -68,8 +68,8 @@ class Fit(Record):
         return False
 
     @property
-    def groups_share_subjects(self) -> bool:
-        """Whether a subject is in several groups, though those are no within factor."""
+    def describes_rows(self) -> bool:
+        """Whether baselines are described for all rows, though the model has subjects."""
         return False
 
     @property

@@ -10,7 +10,9 @@ from rankcov._ordinal.links import LINKS
 from rankcov._ordinal.sample import Sample, wald_test
 from rankcov._types import FloatArray, IntArray
 
-_QUARTERS = 4
+_CUTS_TO_TEST = 3
+# A cut with fewer rows on one side says little.
+_FEWEST_BEYOND = 5
 
 
 class Cut(NamedTuple):
@@ -24,10 +26,19 @@ class Cut(NamedTuple):
     influence: FloatArray
 
 
-def even_cuts(sample: Sample, n_parts: int) -> IntArray:
-    """The distinct cuts that come nearest to dividing the rows into so many equal parts."""
-    below = np.cumsum(np.bincount(sample.codes)[:-1]) / len(sample.codes)
-    return 1 + np.unique([np.abs(below - k / n_parts).argmin() for k in range(1, n_parts)])
+def even_cuts(sample: Sample, most: int) -> IntArray:
+    """Up to so many cuts. Each in turn is the furthest, in rows, from the ends and the others.
+
+    Without ties, three are the quartiles. If most rows share a value, they divide the rest.
+    """
+    below = np.cumsum(np.bincount(sample.codes)[:-1])
+    room = np.minimum(below, len(sample.codes) - below)
+    room[room < _FEWEST_BEYOND] = 0
+    chosen: list[int] = []
+    while room.any() and len(chosen) < most:
+        chosen.append(int(room.argmax()))
+        room = np.minimum(room, np.abs(below - below[chosen[-1]]))
+    return 1 + np.sort(chosen).astype(np.intp)
 
 
 def fit_cut(sample: Sample, link: str, code: int, contrasts: FloatArray) -> Cut:
@@ -41,7 +52,7 @@ def fit_cut(sample: Sample, link: str, code: int, contrasts: FloatArray) -> Cut:
 
 
 def equal_slopes_test(sample: Sample, link: str, df: float) -> FTest | None:
-    """After Brant (1990), at the quartiles; None unless two of them have finite slopes.
+    """After Brant (1990), at three even cuts; None unless two have finite slopes.
 
     W is the Wald statistic of the q differences between the group's slopes at each later cut and
     at the first. Their joint robust covariance is ours, and so is this form like Hotelling's,
@@ -49,7 +60,7 @@ def equal_slopes_test(sample: Sample, link: str, df: float) -> FTest | None:
 
         F = (df - q + 1) W / (n q),  on q and df - q + 1
     """
-    codes, contrasts = even_cuts(sample, _QUARTERS), sample.group_contrasts()[1:]
+    codes, contrasts = even_cuts(sample, _CUTS_TO_TEST), sample.group_contrasts()[1:]
     if len(codes) < 2:
         return None
     fitted = (fit_cut(sample, link, code, contrasts) for code in codes.tolist())

@@ -15,7 +15,7 @@ from rankcov._core.score_test import Layout
 from rankcov._core.wilson import Wilson
 from rankcov._design.design import Variable, combine
 from rankcov._design.regressors import Regressors
-from rankcov._design.subjects import changing_subjects
+from rankcov._design.subjects import changing_subjects, is_visit
 from rankcov._estimates.evidence import Evidence, PairTests, Request
 from rankcov._estimates.fit import EffectKind, Fit
 from rankcov._estimates.pairs import Pairs, Slices
@@ -28,9 +28,9 @@ from rankcov._ordinal.standardised import Standardised
 from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
-# A scale with more cuts is shown at its deciles.
+# A scale with more cuts is shown at a few even ones.
 _MOST_CUTS = 13
-_DECILES = 10
+_FEW_CUTS = 7
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -86,9 +86,13 @@ class OrdinalFit(Fit):
         return True
 
     @cached_property
-    def groups_share_subjects(self) -> bool:
-        blocks = self.design.blocks
-        return bool(blocks) and len(changing_subjects(combine(blocks), self.group)) > 0
+    def describes_rows(self) -> bool:
+        """If the group, or a covariate that is not the visit, varies within subjects."""
+        if not self.design.blocks:
+            return False
+        subject = combine(self.design.blocks)
+        variables = [self.group, *(c for c in self.design.covariates if not is_visit(subject, c))]
+        return any(len(changing_subjects(subject, variable)) for variable in variables)
 
     def one_row_each(self, variable: Variable) -> IntArray:
         """A row of each subject at each of the variable's levels."""
@@ -192,7 +196,7 @@ class OrdinalFit(Fit):
     def effects_by_cut(self, pairs: Pairs, alpha: float) -> tuple[IntArray, FloatArray]:
         """Some cuts; and for each pair, rows of (slope, lower, upper) at each and in common."""
         codes: IntArray = np.arange(1, len(self.design.response.levels))
-        codes = codes if len(codes) <= _MOST_CUTS else even_cuts(self.sample, _DECILES)
+        codes = codes if len(codes) <= _MOST_CUTS else even_cuts(self.sample, _FEW_CUTS)
         contrasts = pairs.differences(self.sample.group_contrasts())
         tests = []
         for code in codes.tolist():
@@ -215,11 +219,11 @@ class OrdinalFit(Fit):
             raise DataError('equal_var=False needs robust errors. Leave out cov_type="nonrobust".')
         wald, sizes = self.pair_tests(pairs), self.subjects_in(self.group)
         apart = np.isnan(wald.difference)
-        if apart.any():
+        if apart.any() and len(apart) > 1:  # Of a lone pair, the fit has said so.
             warn(
                 EstimateCaution(
                     f"The groups of {pairs.name(apart)} are separated, so those comparisons are "
-                    "NaN. For an exact test, fit RankANCOVA and use compare(exact=True)."
+                    "NaN. RankANCOVA can compare them."
                 )
             )
         loadings = self.sample.group_contrasts() @ self.root

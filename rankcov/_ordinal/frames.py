@@ -15,7 +15,7 @@ from rankcov._design.design import Variable
 from rankcov._design.levels import position_of
 from rankcov._estimates.cautions import ADVICE_LEVEL, IMBALANCE_LEVEL
 from rankcov._estimates.descriptions import QUARTILES, Of, data_columns, has_numbers, named_frame
-from rankcov._messages import MAX_CHOICES, quote, some
+from rankcov._messages import MAX_CHOICES, quote, some, warn
 from rankcov._ordinal import guards
 from rankcov._ordinal.fit import OrdinalFit
 from rankcov._ordinal.standardised import quantile_codes
@@ -30,6 +30,7 @@ def anova_table(fit: OrdinalFit) -> pd.DataFrame:
 def adjusted(fit: OrdinalFit, at_least: Hashable | None, alpha: float) -> pd.DataFrame:
     response = fit.design.response
     code = None if at_least is None else _first_at_least(response, at_least)
+    warn(*guards.adjusted_cautions(fit, code))
     curves = fit.curves()
     columns: dict[str, Any] = _with_limits("mean", _means(fit, curves, alpha))
     columns |= quartiles(response, curves)
@@ -43,7 +44,7 @@ def quartiles(response: Variable, curves: dict[int, FloatArray]) -> dict[str, An
     """Values that were observed."""
     chances = list(QUARTILES.values())
     codes = np.array([quantile_codes(curve, chances) for curve in curves.values()], dtype=np.intp)
-    values = response.levels.astype(float) if has_numbers(response) else response.levels
+    values = response.levels.astype(float) + 0.0 if has_numbers(response) else response.levels
     by_chance = zip(QUARTILES, codes.reshape(-1, len(chances)).T, strict=True)
     return {name: values[own].array for name, own in by_chance}
 
@@ -103,7 +104,7 @@ def check_assumptions(fit: OrdinalFit) -> pd.DataFrame:
         fit.lines, fit.balance.location, fit.balance.spread, strict=True
     ):
         test = spread if spread.pvalue < min(location.pvalue, IMBALANCE_LEVEL) else location
-        advice = "No clear imbalance, so a straight line does no harm to the test."
+        advice = "No clear imbalance, so the test depends little on the line being right."
         if test.pvalue < IMBALANCE_LEVEL:
             advice = "The groups differ, so the line must be right. Use a spline or WeightedANCOVA."
         name = f"balance{' of spread' * (test is spread)}: {line.name}"

@@ -31,10 +31,12 @@ _FEWEST_FOR_A_SLOPE = 2.5
 _MOST_CROWDED = 0.085
 # A covariate's own test is seldom the question, so it may reject about 9%.
 _MOST_CROWDED_COVARIATE = 0.16
+# One fit in twenty fails the check of proportional odds at the usual level.
+_CLEARLY_UNEQUAL = 0.01
 # Model-based errors are suspect if they make F this many times the robust F.
 _SUSPECT_RATIO = 1.44
 
-_EXACT_TEST = "RankANCOVA has an exact test, in compare(exact=True)."
+_EXACT_TEST = "RankANCOVA holds there, with its permutation_test()."
 
 
 def independent_columns(design: Design, regressors: Regressors, sample: Sample) -> BoolArray:
@@ -59,7 +61,7 @@ def redundancy_cautions(regressors: Regressors, kept: BoolArray) -> list[Caution
     lost = ~kept
     for term, factors in enumerate(regressors.terms):
         own = regressors.term_of == term
-        is_spline = any(regressors.factors[k].basis is not None for k in factors)
+        is_spline = any(regressors.factors[k].is_spline for k in factors)
         if is_spline and kept[own].any():
             lost &= ~own
     if not lost.any():
@@ -169,7 +171,6 @@ def size_cautions(fit: OrdinalFit) -> list[Caution]:
         reason = f"The {len(sizes)} groups of {name!r}, from {smallest}, are too small for so many"
         if len(sizes) == 2:
             reason = f"One group of {name!r} has only {smallest}, beside a far larger one"
-        remedy = "RankANCOVA's test holds there."
     else:
         return []
     return [
@@ -223,6 +224,32 @@ def balance_pvalues(fit: OrdinalFit) -> dict[str, float]:
     """For each line, the smaller p-value of the tests of its location and its spread."""
     tests = zip(fit.lines, fit.balance.location, fit.balance.spread, strict=True)
     return {line.name: float(np.fmin(own.pvalue, spread.pvalue)) for line, own, spread in tests}
+
+
+def adjusted_cautions(fit: OrdinalFit, code: int | None) -> list[Caution]:
+    """For adjusted figures, with any share from the value that has this `code`."""
+    response, test = fit.design.response, fit.equal_slopes
+    made: list[Caution] = []
+    if code in (0, len(response.levels)):
+        negated = " As it is reversed, a number needs its minus too." * response.name.startswith(
+            "-"
+        )
+        made.append(
+            DataCaution(
+                f"{response.name!r} runs from {quote(response.levels[0])} to "
+                f"{quote(response.levels[-1])}, so {'no' if code else 'every'} row reaches "
+                f"at_least, and the share compares nothing. Give a value between those.{negated}"
+            )
+        )
+    if test is not None and test.pvalue < _CLEARLY_UNEQUAL:
+        made.append(
+            EstimateCaution(
+                "The groups' effect differs between cuts of the scale "
+                f"({formats.apa_pvalue(test.pvalue)}), so these figures from the model can be far "
+                'off. See plot("odds"). For a share, fit its own cut, as in I(y >= 2) ~ ...'
+            )
+        )
+    return made
 
 
 def _model_based(fit: OrdinalFit) -> list[Caution]:

@@ -11,7 +11,6 @@ from rankcov._display import plots
 from rankcov._display.plot_legend import legend
 from rankcov._display.plot_scales import ratio_axis
 from rankcov._display.plot_text import footnote, name_axes, name_ticks, subtitle
-from rankcov._estimates.descriptions import is_graded
 from rankcov._estimates.pairs import Pairs
 from rankcov._messages import first_few
 from rankcov._options import USUAL_ALPHA
@@ -45,7 +44,7 @@ def plot_odds(
             "with subset=, or see check_assumptions()."
         )
     codes, values = fit.effects_by_cut(pairs, USUAL_ALPHA)
-    names = [*_name_cuts(presenter, codes), "Common to all"]
+    names = [*_name_cuts(presenter, codes), "Common to all cuts"]
     shown = np.exp(values) if fit.has_odds else values
 
     ax = plots.axes(ax)
@@ -88,12 +87,14 @@ def plot_odds(
 
 
 def _name_cuts(presenter: Presenter[OrdinalFit], codes: IntArray) -> list[str]:
-    response = presenter.design.response
-    if is_graded(response) or response.kind != "number":
-        values = np.array(presenter.grades(response))[codes].tolist()
-    else:
-        values = [f"{value:.6g}" for value in response.levels[codes]]
-    return [f"\N{GREATER-THAN OR EQUAL TO} {value}" for value in values]
+    """Named grades show both sides of the cut, since their words may run either way."""
+    response = presenter.sample(lambda design: design.response, presenter.fit.cells).variable
+    if response.kind == "ordinal":
+        grades = presenter.grades(response)
+        return [f"{grades[code - 1]} | {grades[code]}" for code in codes]
+    values = response.levels[codes]
+    texts = [f"{v + 0:.6g}" if response.kind == "number" else formats.label(v) for v in values]
+    return [f"\N{GREATER-THAN OR EQUAL TO} {text}" for text in texts]
 
 
 def _caption(fit: OrdinalFit, lacking: list[str], n_pairs: int) -> str:
@@ -104,5 +105,5 @@ def _caption(fit: OrdinalFit, lacking: list[str], n_pairs: int) -> str:
     if n_pairs > 1:
         caption += " The intervals are not simultaneous."
     if lacking:
-        caption += f" Where groups are separated there is no estimate: {first_few(lacking, 4)}."
+        caption += f" A pair that is separated has no estimate, as at {first_few(lacking, 4)}."
     return caption

@@ -9,14 +9,13 @@ from typing import TYPE_CHECKING, Literal
 import pandas as pd
 
 from rankcov._habits import explains_keywords
-from rankcov._messages import quote
 from rankcov._options import check_between, check_choice, check_name
 from rankcov._ordinal import frames, plots, tables
 from rankcov._ordinal.fit import OrdinalFit
 from rankcov._reports.data_plot import plot_data
 from rankcov._reports.labels import Labels, level_label
 from rankcov._reports.plots import plot_effects
-from rankcov._results.base import annotated, labelled
+from rankcov._results.base import annotated, keeping_warnings, labelled
 from rankcov._results.comparisons import ComparableResults
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
@@ -162,7 +161,7 @@ class OrdinalANCOVAResults(ComparableResults):
     def adjusted(self, at_least: Hashable | None = None, alpha: float = 0.05) -> pd.DataFrame:
         """What each group's response would be if it had the covariates of all rows.
 
-        The figures rest on the model, and so on proportional odds.
+        The figures rest on the model, and so on proportional odds. It warns if their check fails.
 
         Parameters
         ----------
@@ -195,17 +194,16 @@ class OrdinalANCOVAResults(ComparableResults):
         True    0.53    0.26   0.31
         """
         alpha = check_between("alpha", alpha)
-        table = frames.adjusted(self._fit, at_least, alpha)
+        table = keeping_warnings(lambda: frames.adjusted(self._fit, at_least, alpha))
         note = "Each group's figures are from the model, averaged over all rows' covariates."
-        if at_least is not None:
-            note += f" The share is that at or above {quote(at_least)}."
-        title = f"Adjusted {self._fit.design.response.name}"
-        return annotated(table, self._fit, title, alpha=alpha, note=note)
+        facts = {"alpha": alpha, "note": note, "response": self._fit.design.response.name}
+        share = {} if at_least is None else {"at_least": at_least}
+        return annotated(table, self._fit, "Adjusted values", **facts, **share)
 
     def check_assumptions(self) -> pd.DataFrame:
         """Proportional odds for the group, balance on straight lines, and sizes, with advice.
 
-        The first fits binary models at the quartiles, and tests by F that the group's slopes are
+        The first fits binary models at three even cuts, and tests by F that the group's slopes are
         the same in all. A covariate that is fitted as a line is compared between groups by ranks.
 
         Returns
@@ -263,7 +261,7 @@ class OrdinalANCOVAResults(ComparableResults):
         kind : {"data", "effects", "odds"}
             `"data"`: the response by group. `"effects"`: a forest plot of what `compare()` gives.
             `"odds"`: the odds ratio at each cut of the scale, beside the common one. A long scale
-            is cut at its deciles, and a probit model shows its slopes.
+            gets seven even cuts, and a probit model shows its slopes.
         ax : matplotlib Axes, optional
             Where to draw. By default, on a new figure.
         control : label, optional

@@ -1,5 +1,7 @@
 """The summary and the prose of an OrdinalANCOVA fit."""
 
+import re
+
 import numpy as np
 
 from rankcov import _formats as formats
@@ -32,8 +34,10 @@ from rankcov._reports.phrases import (
 from rankcov._reports.presenter import Page, Presenter
 from rankcov._reports.sources import Citations
 from rankcov._reports.style import Style
+from rankcov._tolerances import NEGLIGIBLE
 
 _SLOPE_DECIMALS = 3
+_CALL = re.compile(r"(np\.)?(?P<function>(?!I\()\w+)\(\w+\)")
 
 
 class OrdinalPresenter(Presenter[OrdinalFit]):
@@ -53,16 +57,27 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
             method=f"Maximum likelihood, with {self._errors}",
             roles=roles,
             hypothesis=f"The groups have the same distribution{given}.",
-            scoring=self._forms(),
+            scoring={name: brief for name, (brief, _) in self._forms().items()},
         )
         page = Page([header, self._tests_table(), self._group_table(style)], notes=[])
         page.later_tables.append(self._slopes_table(style))
-        if (test := fit.equal_slopes) is not None:
-            page.notes.append(f"Check of {self._assumption} for the group: {finding(test)}.")
-            if test.pvalue < ADVICE_LEVEL:
-                page.advice.append(f'The {self._effect} is an average over cuts. See plot("odds").')
+        if not is_binary(design.response):
+            page.notes.append(self._check_note())
+            page.advice += ['plot("odds") shows each cut.'] * bool(self.remarks())
+        if any(len(term) > 1 for term in fit.regressors.terms):
+            page.notes.append(
+                "A term that is part of an interaction is estimated and tested where the other "
+                "parts are 0, or at their first level."
+            )
         page.notes += map(page.fold, self._slope_notes())
         return page
+
+    def _check_note(self) -> str:
+        if (test := self.fit.equal_slopes) is None:
+            return f"The data did not allow a check of {self._assumption}."
+        if test.pvalue < ADVICE_LEVEL:
+            return self._unequal_slopes(test)
+        return f"No evidence against {self._assumption}: {finding(test)}."
 
     @property
     def _model(self) -> str:
@@ -84,34 +99,40 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
             return "model-based standard errors"
         return f"{'cluster-' * bool(self.design.blocks)}robust standard errors"
 
-    def _splines(self) -> dict[int, int]:
-        """By the position of its variable, how many slopes each spline has by itself."""
-        regressors = self.fit.regressors
+    def _curves(self) -> dict[int, tuple[str, str]]:
+        """By position, covariates that are not plain: their form in brief, and in a sentence."""
+        regressors, curves = self.fit.regressors, {}
         used = {piece for product in regressors.products for piece in product}
+        for position in range(1, len(self.design.covariates) + 1):
+            own = {k: f for k, f in enumerate(regressors.factors) if position in f.variables}
+            if any(factor.is_spline for factor in own.values()):
+                df = sum(factor in own for factor, _ in used)
+                words = f"through a spline with {count(df, 'degree')} of freedom"
+                curves[position] = f"spline, {df} df", words
+            elif any(factor.basis is not None for factor in own.values()):
+                curves[position] = (f"as {join(list(map(self._factor_name, own.values())))}",) * 2
+        return curves
+
+    def _forms(self) -> dict[str, tuple[str, str]]:
+        """How each covariate enters. The header itself counts the categories of labels."""
+        plain = {True: ("linear", "as a linear term"), False: ("2 categories", "as categories")}
+        curves = self._curves()
         return {
-            position: sum(own == k for own, _ in used)
-            for k, factor in enumerate(regressors.factors)
-            if factor.basis is not None
-            for position in factor.variables
+            covariate.name: curves.get(k, plain[covariate.kind == "number"])
+            for k, covariate in enumerate(self.design.covariates, start=1)
         }
 
-    def _forms(self) -> dict[str, str]:
-        """How each covariate enters, for the header. That counts the categories of labels."""
-        splines, forms = self._splines(), {}
-        for k, covariate in enumerate(self.design.covariates, start=1):
-            forms[covariate.name] = "linear" if covariate.kind == "number" else "2 categories"
-            if k in splines:
-                forms[covariate.name] = f"spline, {splines[k]} df"
-        return forms
-
     def _factor_name(self, factor: CodedFactor) -> str:
-        if factor.basis is None and len(factor.variables) > 1:
-            return factor.code
-        return " and ".join(variables_of(self.design)[k].name for k in factor.variables)
+        name = " and ".join(variables_of(self.design)[k].name for k in factor.variables)
+        if factor.is_spline or (factor.basis is None and len(factor.variables) == 1):
+            return name
+        if call := _CALL.fullmatch(factor.code):
+            return f"{call['function']}({name})"
+        return factor.code
 
     def _term_name(self, term: tuple[int, ...]) -> str:
         factors = [self.fit.regressors.factors[k] for k in term]
-        names = (self._factor_name(f) + " (spline)" * (f.basis is not None) for f in factors)
+        names = (self._factor_name(f) + " (spline)" * f.is_spline for f in factors)
         return " by ".join(names)
 
     def _slope_name(self, product: Product) -> str:
@@ -124,7 +145,7 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
                 name += f": {formats.grade(labels.levels[k])}"
                 name += f" vs {formats.grade(labels.levels[0])}" * (len(product) == 1)
             elif factor.width(self.design) > 1:
-                name += f" ({'column' if factor.basis is None else 'spline'} {k + 1})"
+                name += f" ({'spline' if factor.is_spline else 'column'} {k + 1})"
             names.append(name)
         return " by ".join(names)
 
@@ -154,6 +175,7 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
         """Several groups get no second set of p-values, and a spline's columns no odds ratios."""
         fit, regressors, rows = self.fit, self.fit.regressors, []
         values = np.column_stack([fit.params, fit.limits(style.alpha)])
+        values[np.abs(fit.params) < NEGLIGIBLE * fit.se, 0] = 0
         for k, product in enumerate(regressors.products):
             decimals = max(_SLOPE_DECIMALS, formats.decimals_for([[fit.se[k]]]) - 1)
             slope, se = (formats.number(value, decimals) for value in (values[k, 0], fit.se[k]))
@@ -163,7 +185,7 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
             else:
                 effect = " to ".join(formats.number(limit, decimals) for limit in values[k, 1:])
             pvalue = formats.pvalue(fit.slope_pvalues[k], style.alpha)
-            is_of_spline = any(regressors.factors[own].basis is not None for own, _ in product)
+            is_of_spline = any(regressors.factors[own].is_spline for own, _ in product)
             if is_of_spline or (regressors.is_group[k] and fit.cells.count > 2):
                 effect = pvalue = ""
             rows.append([self._slope_name(product), slope, se, effect, pvalue])
@@ -179,11 +201,6 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
         ]
         if fit.cells.count > 2:
             notes[0] += " Those of the groups are left to their comparisons."
-        if any(len(term) > 1 for term in fit.regressors.terms):
-            notes.append(
-                "A term that is part of an interaction is estimated and tested where the other "
-                "parts are 0, or at their first level."
-            )
         return [*notes, *[self.adjusted_note] * bool(self.design.covariates)]
 
     def adjusted(self, cells: Partition, style: Style) -> Measure | None:
@@ -255,32 +272,45 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
                 )
             else:
                 sentences.append(
-                    f"That of the groups did not differ significantly, {finding(test)}."
+                    f"The groups' {self._effect} did not differ significantly between cuts, "
+                    f"{finding(test)}."
                 )
         if fit.lines:
             names = first_few([line.name for line in fit.lines])
             verdict = (
-                "The groups showed no clear imbalance there, so a curve would not bias the test."
+                "That matters most if the groups differ there, and rank tests showed no clear "
+                "imbalance."
             )
             if unbalanced := self._unbalanced():
                 verdict = (
                     f"The groups differed on {first_few(unbalanced)}, so the p-values can be far "
                     "off if that is wrong."
                 )
-            sentences.append(f"It takes the effect of {names} to be linear. {verdict}")
+            sentences.append(f"It takes {names} to act linearly, after any transform. {verdict}")
         if self.design.blocks and not fit.is_robust:
             sentences.append("Its errors also take a subject's observations to be independent.")
         if guards.size_cautions(fit):
             sentences.append("The subjects were too few for the Wald tests to be reliable.")
         return sentences
 
-    def check_methods(self, cite: Citations) -> list[str]:
+    def _check_sentences(self, cite: Citations) -> list[str]:
         if self.fit.equal_slopes is None:
             return []
         return [
             f"We checked {self._assumption} by comparing the groups' slopes in binary models at "
-            f"the outcome's quartiles {cite('brant')}, with their joint robust covariance."
+            f"up to three cuts of the scale {cite('brant')}, with their joint robust covariance."
         ]
+
+    @property
+    def odds_event(self) -> str:
+        response = self.design.response
+        return f"{response.name} = {self.grades(response)[1]}" if is_binary(response) else ""
+
+    def effect_notes(self) -> list[str]:
+        if not self.design.blocks:
+            return self.remarks()
+        subjects = count(self.fit.sample.n_subjects, "subject")
+        return [*self.remarks(), f"The {self.design.nobs:,} measurements are from {subjects}."]
 
     def method(self, cite: Citations) -> list[str]:
         fit, design = self.fit, self.design
@@ -292,27 +322,25 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
                 f"{compared(design)} with {self.analysis()} {cite('mccullagh')}{adjusted}.",
                 f"Every cut between two observed values had its own intercept {cite('liu')}.",
             ]
-        tests = "Wald tests and intervals used model-based standard errors and the normal law."
+        tests = "Wald tests and intervals used model-based standard errors and normal quantiles."
         if fit.is_robust:
-            summed = f", summed within each level of {block_words(design)}" * bool(design.blocks)
+            summed = f", clustered by {block_words(design)}" * bool(design.blocks)
             tests = (
                 f"Wald tests and intervals used robust (sandwich) standard errors{summed} "
-                f"{cite('liang_zeger')}, on {formats.degrees(fit.df)} degrees of freedom."
+                f"{cite('liang_zeger')}, and t or F distributions."
             )
-        return [*sentences, *self._form_sentences(), tests]
+            if design.blocks:
+                tests += " Estimates used working independence, and are population averages."
+        return [*sentences, *self._form_sentences(), tests, *self._check_sentences(cite)]
 
     def _form_sentences(self) -> list[str]:
-        splines = self._splines()
         names: dict[str, list[str]] = {}
-        for k, covariate in enumerate(self.design.covariates, start=1):
-            form = "linearly" if covariate.kind == "number" else "as categories"
-            if k in splines:
-                form = f"through a spline with {count(splines[k], 'degree')} of freedom"
-            names.setdefault(form, []).append(covariate.name)
+        for name, (_, form) in self._forms().items():
+            names.setdefault(form, []).append(name)
         if not names:
             return []
         clauses = [f"{first_few(own)} {form}" for form, own in names.items()]
-        sentences = [f"The model took {'; '.join(clauses)}."]
+        sentences = [f"The model took {', and '.join(clauses)}."]
         if products := [self._term_name(t) for t in self.fit.regressors.terms if len(t) > 1]:
             noun = "interactions" if len(products) > 1 else "interaction"
             sentences.append(f"It had the {noun} of {join(products)}.")

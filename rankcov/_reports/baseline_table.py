@@ -9,7 +9,7 @@ from rankcov._core.partition import Partition
 from rankcov._design.design import Design, Variable
 from rankcov._design.gaps import flags_of, own_covariates
 from rankcov._display.document import Exhibit
-from rankcov._estimates.baseline import subject_rows, varies_within_subjects
+from rankcov._estimates.baseline import marks_visits, subject_rows, varies_within_subjects
 from rankcov._estimates.pairs import Slices
 from rankcov._estimates.scoring import cells_of
 from rankcov._messages import first_few, join
@@ -30,11 +30,15 @@ def has_baseline(presenter: Presenter[Any]) -> bool:
 
 
 def _described(presenter: Presenter[Any]) -> list[int]:
-    """Positions among the covariates and strata. Pairs, blocks and very many sites say nothing."""
+    """Positions among the covariates and strata. Visits, blocks and many sites say nothing."""
     fit, n_covariates = presenter.fit, len(presenter.fit.design.covariates)
     most = min(measures.MOST_CATEGORIES, (fit.design.nobs - 1) // fit.cells.count)
     strata = [k for k, stratum in enumerate(fit.strata) if len(stratum.levels) <= most]
-    own = [k for k, covariate in enumerate(fit.design.covariates) if covariate.role != "gaps"]
+    own = [
+        k
+        for k, covariate in enumerate(fit.design.covariates)
+        if covariate.role != "gaps" and not marks_visits(fit, covariate)
+    ]
     return [*own, *(n_covariates + k for k in strata)]
 
 
@@ -110,7 +114,10 @@ def _notes(presenters: Sequence[Presenter[Any]]) -> list[str]:
         notes.append(f"The subjects are those analysed for {first.design.response.name}.")
     elif first.design.n_dropped:
         notes.append("The subjects are those who were analysed.")
-    if changing := [c.name for c in own_covariates(fit.design) if varies_within_subjects(fit, c)]:
+    if fit.describes_rows:
+        notes.append("n counts the measurements, which the values describe.")
+    listed = [c for c in own_covariates(fit.design) if not marks_visits(fit, c)]
+    if changing := [c.name for c in listed if varies_within_subjects(fit, c)]:
         notes.append(f"For {first_few(changing)}, each subject's first value is shown.")
     if flags_of(fit.design):
         notes.append("Medians and percentages are of the subjects who have a value.")

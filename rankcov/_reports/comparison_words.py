@@ -55,12 +55,12 @@ def name_limits(outcomes: Sequence[Outcome]) -> str:
 
 
 def explain_effects(
-    headings: Sequence[str], second: str, first: str, *, has_strata: bool = False
+    headings: Sequence[str], second: str, first: str, outcomes: Sequence[Outcome] = ()
 ) -> str:
     """A footnote on effects, for the comparison of the group `second` with the group `first`."""
-    same = SAME_STRATUM if has_strata else ""
+    same = SAME_STRATUM if _have_strata(outcomes) else ""
     meanings = {
-        ODDS_RATIO: odds_meaning(second, first) + "; 1 is no difference",
+        ODDS_RATIO: odds_meaning(second, first, outcomes) + "; 1 is no difference",
         WIN_RATIO: f"the pairs of subjects that {second} wins over those that {first} wins, so "
         f"above 1 favours {second}",
         PROBABILITY: f"the chance that a value from {second} exceeds one from {first}{same}, with "
@@ -81,10 +81,14 @@ def explain_effects(
     return " ".join(f"{heading}: {meanings.get(heading, of_means)}." for heading in headings)
 
 
-def odds_meaning(second: str, first: str) -> str:
+def odds_meaning(second: str, first: str, outcomes: Sequence[Outcome] = ()) -> str:
+    """It names the event, if all the outcomes that have odds ratios share one."""
+    events = {o.presenter.odds_event for o in outcomes if o.compared.odds_ratio is not None}
+    event = events.pop() if len(events) == 1 else ""
+    common = "" if event else "taken as common to all cuts of the scale, and "
     return (
-        f"the odds of a higher value for {second} over those for {first}, at any cut of the scale "
-        "and with any covariates held equal"
+        f"the odds of {event or 'a higher value'} for {second} divided by those for {first}, "
+        f"{common}with any covariates held equal"
     )
 
 
@@ -92,7 +96,7 @@ def effects_note(outcomes: Sequence[Outcome], headings: Sequence[str]) -> str:
     """With several pairs of groups, the first stands for all."""
     pairs = {row[1:]: None for outcome in outcomes for row in outcome.rows}
     second, first = next(iter(pairs))
-    note = explain_effects(headings, second, first, has_strata=have_strata(outcomes))
+    note = explain_effects(headings, second, first, outcomes)
     note += OTHER_ROWS if len(pairs) > 1 else ""
     note += sooner_note(sooner_times(outcome.design for outcome in outcomes))
     has_follow_up = WIN_RATIO in headings and any(map(is_censored, outcomes))
@@ -110,7 +114,7 @@ def sooner_note(names: Sequence[str]) -> str:
     return f" In {first_few(names)} the shorter time counts as higher." if names else ""
 
 
-def have_strata(outcomes: Sequence[Outcome]) -> bool:
+def _have_strata(outcomes: Sequence[Outcome]) -> bool:
     return any(outcome.presenter.fit.pairs_share_strata for outcome in outcomes)
 
 
@@ -261,7 +265,7 @@ def method_notes(outcome: Outcome) -> list[str]:
         note
         for write in (note_on_test, reach_note, scores_note, tied_note)
         if (note := write(outcome))
-    ]
+    ] + outcome.presenter.effect_notes()
 
 
 def unadjusted_note(described: Iterable[tuple[Presenter[Any], Sequence[Measure]]]) -> str:

@@ -175,7 +175,8 @@ class Outcome:
         """Whether the one comparison has the p-value of the model's own test."""
         if len(self.rows) > 1 or len(self.design.factors) > 1:
             return False
-        return bool(np.isclose(self.compared.pvalues[0], self.presenter.fit.pvalues()[0], atol=0))
+        own, printed = self.compared.pvalues[0], self.presenter.fit.pvalues()[0]
+        return bool(np.isclose(own, printed, atol=0, equal_nan=True))
 
     @property
     def replaces_test(self) -> bool:

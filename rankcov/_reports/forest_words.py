@@ -23,6 +23,8 @@ def name_effect(outcomes: Sequence[Outcome], effect: str) -> str:
     name = first.heading(effect)
     if effect == "hl_shift":
         name += f" in {first.name}" if len(outcomes) == 1 else ", in each outcome's own units"
+    elif effect == "odds_ratio" and len(outcomes) == 1 and first.presenter.odds_event:
+        name += f" for {first.presenter.odds_event}"
     elif effect == "odds_ratio":
         name += f" for a {_wording(outcomes).winner}"
         name += f" of {first.name}" if len(outcomes) == 1 else ""

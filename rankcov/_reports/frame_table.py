@@ -62,7 +62,9 @@ def frame_table(
     frame: pd.DataFrame, labels: Labels, style: Style, title: str | None
 ) -> tuple[Table, list[str]]:
     """The table and its footnotes. Text goes first, and each estimate takes its limits."""
-    frame = with_printed_medians(_without_empty_shifts(frame), labels, style)
+    frame = with_printed_medians(_without_empty_estimates(frame), labels, style)
+    if "response" in frame.attrs:
+        frame = _with_named_response(frame, labels)
     text = list(_index_columns(frame, labels))
     remaining = [(name, frame.iloc[:, k]) for k, name in enumerate(frame.columns)]
     names = list(frame.columns)
@@ -104,9 +106,25 @@ def frame_table(
     return Table(title, header, rows, labels=len(text)), _footnotes(frame, labels, pairs)
 
 
-def _without_empty_shifts(frame: pd.DataFrame) -> pd.DataFrame:
-    shifts = [name for name in frame.columns if str(name).startswith("hl_shift")]
-    return frame.drop(columns=shifts) if frame[shifts].isna().to_numpy().all() else frame
+def _without_empty_estimates(frame: pd.DataFrame) -> pd.DataFrame:
+    """Categories have no shift, and no adjusted mean."""
+    names = [name for name in frame.columns if str(name).startswith("hl_shift")]
+    if "mean_lower" in frame and "response" in frame.attrs:
+        names = [name for name in frame.columns if str(name).startswith("mean")]
+    return frame.drop(columns=names) if frame[names].isna().to_numpy().all() else frame
+
+
+def _with_named_response(frame: pd.DataFrame, labels: Labels) -> pd.DataFrame:
+    """Of `adjusted()`: in its title, in any categories as quantiles, and in a note on its share."""
+    response, named = frame.attrs["response"], frame.copy()
+    for name in frame.columns.intersection(["median", "q1", "q3"]):
+        if frame[name].dtype.kind != "f":
+            named[name] = [level_label(labels, response, level) for level in frame[name]]
+    named.attrs["title"] = f"Adjusted values of {name_label(labels, response)}"
+    if "at_least" in frame.attrs:
+        cut = level_label(labels, response, level_of(frame.attrs["at_least"], labels))
+        named.attrs["note"] += f" The share is that at or above {formats.grade(cut)}."
+    return named
 
 
 def _index_columns(frame: pd.DataFrame, labels: Labels) -> Iterator[tuple[str, list[str]]]:

@@ -134,17 +134,20 @@ def _comparison_sentences(outcome: Outcome, cite: Citations) -> list[str]:
         subject, higher, *_ = presenter.wording
         event = f"{subject} is {higher} for {second} than for {first}{same}, with undecided pairs"
     if compared.odds_ratio is not None:
-        sentences.append(f"The odds ratio is {words.odds_meaning(second, first)}.")
+        sentences.append(f"The odds ratio is {words.odds_meaning(second, first, [outcome])}.")
+    estimated = f"probability that {event} as halves"
+    if "prob" not in outcome.effects:
+        estimated = "difference in shares"
     sentences.append(
-        f"We estimated the probability that {event} as halves{presenter.probability_method(cite)}, "
-        f"and gave it a Wilson-type interval {cite('schuurhuis')}."
+        f"We estimated the {estimated}{presenter.probability_method(cite)}, and gave it a "
+        f"Wilson-type interval {cite('schuurhuis')}."
     )
     if compared.win_ratio is not None:
         sentences.append(
             f"The win ratio {cite('pocock')} was estimated in the same way among the pairs of "
             "subjects that were decided."
         )
-    if "share" in outcome.effects:
+    if {"prob", "share"} <= outcome.effects.keys():
         sentences.append("With two values, twice its excess over 0.5 is the difference in shares.")
     if "hl_shift" in compared.effects:
         sentences.append(presenter.shift_method(cite))

@@ -205,9 +205,7 @@ def _notes(outcomes: Sequence[_Outcome], headings: list[str]) -> list[str]:
         second = groups[1] if len(groups) == 2 else "the group"
         notes.append(
             f"Effects are of {second if len(groups) == 2 else 'each group'} against {groups[0]}. "
-            + words.explain_effects(
-                headings, second, groups[0], has_strata=words.have_strata(compared)
-            )
+            + words.explain_effects(headings, second, groups[0], compared)
             + words.sooner_note(words.sooner_times(each.design for each in compared))
         )
     notes += words.by_outcome([outcome.notes for outcome in outcomes], names)

@@ -221,6 +221,15 @@ class Presenter(Generic[FitT]):
         """What the `covariate_columns` mean."""
         return ""
 
+    @property
+    def odds_event(self) -> str:
+        """What an odds ratio's odds are of, if the response has two values."""
+        return ""
+
+    def effect_notes(self) -> list[str]:
+        """More footnotes for any table of effects."""
+        return []
+
     def pair_details(self, pairs: Pairs) -> tuple[list[Exhibit], list[str]]:
         """More tables on the compared pairs of the one factor, and sentences on them."""
         return [], []

@@ -54,7 +54,7 @@ def results(
         described += [OF_IMPUTATIONS] * bool(described and presenter.pooling)
     tested = [
         state_test(presenter, outcome, permutation),
-        *(presenter.remarks() if is_alone else []),
+        *(presenter.remarks() if is_alone or presenter.fit.shares_one_model else []),
     ]
     if outcome and outcome.main_effects:
         sentences = [*tested, *_main_sentences(outcome.main_effects), *described]
@@ -62,6 +62,7 @@ def results(
         sentences = [*described, *tested]
     if outcome:
         sentences += _compare(outcome, style)
+        sentences.append(_odds_sentence([outcome]) if is_alone else "")
         sentences.append(words.adjustment([outcome], verb="were") if is_alone else "")
         sentences += [words.reach_note(outcome), words.scores_note(outcome)]
         sentences.append(_other_question(outcome, permutation))
@@ -81,7 +82,7 @@ def results_of_all(outcomes: Sequence[Outcome], style: Style) -> list[str]:
         paragraphs = [_tally_of_outcomes(outcomes)]
     else:
         paragraphs = [results(each.presenter, each, style, is_alone=False) for each in outcomes]
-    closing = words.adjustment(outcomes, verb="were")
+    closing = f"{_odds_sentence(outcomes)} {words.adjustment(outcomes, verb='were')}".strip()
     if outcomes[0].compared.family == "each" and any(o.compared.is_adjusted for o in outcomes):
         closing += f" Nothing was adjusted for the number of outcomes ({len(outcomes)})."
     return [*paragraphs, closing]
@@ -199,18 +200,26 @@ def _compare(outcome: Outcome, style: Style) -> list[str]:
     )
     if compared.test == "cells":
         sentences.append(_RELATIVE_EFFECT)
-    if compared.odds_ratio is not None and len(outcome.rows) <= _MAX_SENTENCES:
-        sentences.append(_odds_sentence(outcome))
     sentences += outcome.presenter.pair_details(outcome.pairs)[1]
     if compared.win_ratio is not None and compared.meandiff is None and words.is_censored(outcome):
         sentences.append(words.FOLLOW_UP)
     return sentences
 
 
-def _odds_sentence(outcome: Outcome) -> str:
-    _, second, first = outcome.rows[0]
-    likewise = words.OTHER_ROWS if len(outcome.rows) > 1 else ""
-    return f"The odds ratio is {words.odds_meaning(second, first)}.{likewise}"
+def _odds_sentence(outcomes: Sequence[Outcome]) -> str:
+    """What an odds ratio means, if the sentences on the pairs give any."""
+    rows = [
+        row[1:]
+        for outcome in outcomes
+        if "odds_ratio" in outcome.effects
+        and max(len(outcomes), len(outcome.rows)) <= _MAX_SENTENCES
+        for row, pvalue in zip(outcome.rows, outcome.compared.pvalues, strict=True)
+        if not np.isnan(pvalue)
+    ]
+    if not rows:
+        return ""
+    likewise = words.OTHER_ROWS if len(set(rows)) > 1 else ""
+    return f"The odds ratio is {words.odds_meaning(*rows[0], outcomes)}.{likewise}"
 
 
 def _pair_sentences(outcome: Outcome, digits: int | None = None) -> list[str]:

@@ -51,6 +51,7 @@ def summarise(
     notes.sort(key=lambda note: not isinstance(note, Caution))
     tables = [*page.tables, *effects.tables, *page.later_tables, *pairs]
     folded = [*page.folded, *effects.folded, *page.later_tables]
+    folded = [part for part in folded if part in page.folded or part not in page.notes]
     hidden = [k for k, table in enumerate(tables) if table in folded]
     hidden_notes = [as_note(note) for note in folded if isinstance(note, str) and note not in own]
     fold = None

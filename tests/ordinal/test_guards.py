@@ -95,7 +95,7 @@ def test_no_convergence_is_no_number(monkeypatch):
 def test_a_separated_group_leaves_the_other_pairs(lowest, link):
     """Its rows then say nothing, so the other slopes are those of a fit without them."""
     data = DATA.assign(y=DATA.y.mask(DATA.g == lowest, 0))
-    with pytest.warns(ValidityWarning, match="separated.*exact=True"):
+    with pytest.warns(ValidityWarning, match="separated.*permutation_test"):
         res = fit(data, link=link)
     assert np.isnan([res.pvalue, res.fvalue, res.bse.iloc[1], *res.conf_int().iloc[1]]).all()
     rest = fit(data[data.g != lowest], link=link)
