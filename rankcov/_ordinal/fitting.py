@@ -19,8 +19,8 @@ def fit_ordinal(design: Design, regressors: Regressors, link: str, cov_type: str
     sample = Sample(design, regressors)
     kept = guards.independent_columns(design, regressors, sample)
     redundant = guards.redundancy_cautions(regressors, kept)
+    regressors = regressors.only(kept)
     if not kept.all():
-        regressors = regressors.only(kept)
         sample = Sample(design, regressors)
     n_slopes, is_robust = len(sample.columns), cov_type == "robust"
     n_units = sample.n_subjects if is_robust else design.nobs
@@ -50,9 +50,9 @@ def fit_ordinal(design: Design, regressors: Regressors, link: str, cov_type: str
         linked=_linked(maximum, sample.group_contrasts()),
     )
     vars(fit).update(sample=sample, point=point)  # Fills the caches.
-    warned = replace(fit, cautions=(*redundant, *guards.cautions(fit)))
-    vars(warned).update(vars(fit) | vars(warned))
-    return warned
+    fit = replace(fit, cautions=(*redundant, *guards.cautions(fit)))
+    vars(fit).update(sample=sample, point=point)
+    return fit
 
 
 def _root_of_squares(influence: FloatArray) -> FloatArray:

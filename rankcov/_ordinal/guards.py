@@ -64,12 +64,15 @@ def redundancy_cautions(regressors: Regressors, kept: BoolArray) -> list[Caution
         is_spline = any(regressors.factors[k].is_spline for k in factors)
         if is_spline and kept[own].any():
             lost &= ~own
-    if not lost.any():
+    # A covariate with one category has no column at all.
+    names = [name for k, name in enumerate(regressors.term_names) if k not in regressors.term_of]
+    names += compress(regressors.names, lost)
+    if not names:
         return []
     return [
         DataCaution(
             "Columns that are constant, or that follow from those before them, add nothing and "
-            f"have no slope: {some(compress(regressors.names, lost))}. The test of the group is "
+            f"have no slope: {some(names)}. The test of the group is "
             "the same without them."
         )
     ]

@@ -1,20 +1,17 @@
 """The summary and the prose of an OrdinalANCOVA fit."""
 
-import re
-
 import numpy as np
 
 from rankcov import _formats as formats
 from rankcov._core.contrasts import FTest
 from rankcov._core.partition import Partition
 from rankcov._core.score_test import ChiSquareTest
-from rankcov._design.regressors import CodedFactor, Product, variables_of
 from rankcov._display.table import Table
 from rankcov._estimates.cautions import ADVICE_LEVEL, IMBALANCE_LEVEL
 from rankcov._estimates.descriptions import is_binary
 from rankcov._estimates.resampling import Resampled
-from rankcov._messages import count, first_few, join
-from rankcov._ordinal import frames, guards
+from rankcov._messages import count, first_few
+from rankcov._ordinal import frames, guards, naming
 from rankcov._ordinal.fit import OrdinalFit
 from rankcov._reports import measures
 from rankcov._reports.comparisons import odds_texts
@@ -37,7 +34,6 @@ from rankcov._reports.style import Style
 from rankcov._tolerances import NEGLIGIBLE
 
 _SLOPE_DECIMALS = 3
-_CALL = re.compile(r"(np\.)?(?P<function>(?!I\()\w+)\(\w+\)")
 
 
 class OrdinalPresenter(Presenter[OrdinalFit]):
@@ -57,7 +53,7 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
             method=f"Maximum likelihood, with {self._errors}",
             roles=roles,
             hypothesis=f"The groups have the same distribution{given}.",
-            scoring={name: brief for name, (brief, _) in self._forms().items()},
+            scoring={name: form.brief for name, form in naming.forms(fit).items()},
         )
         page = Page([header, self._tests_table(), self._group_table(style)], notes=[])
         page.later_tables.append(self._slopes_table(style))
@@ -99,56 +95,6 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
             return "model-based standard errors"
         return f"{'cluster-' * bool(self.design.blocks)}robust standard errors"
 
-    def _curves(self) -> dict[int, tuple[str, str]]:
-        """By position, covariates that are not plain: their form in brief, and in a sentence."""
-        regressors, curves = self.fit.regressors, {}
-        used = {piece for product in regressors.products for piece in product}
-        for position in range(1, len(self.design.covariates) + 1):
-            own = {k: f for k, f in enumerate(regressors.factors) if position in f.variables}
-            if any(factor.is_spline for factor in own.values()):
-                df = sum(factor in own for factor, _ in used)
-                words = f"through a spline with {count(df, 'degree')} of freedom"
-                curves[position] = f"spline, {df} df", words
-            elif any(factor.basis is not None for factor in own.values()):
-                curves[position] = (f"as {join(list(map(self._factor_name, own.values())))}",) * 2
-        return curves
-
-    def _forms(self) -> dict[str, tuple[str, str]]:
-        """How each covariate enters. The header itself counts the categories of labels."""
-        plain = {True: ("linear", "as a linear term"), False: ("2 categories", "as categories")}
-        curves = self._curves()
-        return {
-            covariate.name: curves.get(k, plain[covariate.kind == "number"])
-            for k, covariate in enumerate(self.design.covariates, start=1)
-        }
-
-    def _factor_name(self, factor: CodedFactor) -> str:
-        name = " and ".join(variables_of(self.design)[k].name for k in factor.variables)
-        if factor.is_spline or (factor.basis is None and len(factor.variables) == 1):
-            return name
-        if call := _CALL.fullmatch(factor.code):
-            return f"{call['function']}({name})"
-        return factor.code
-
-    def _term_name(self, term: tuple[int, ...]) -> str:
-        factors = [self.fit.regressors.factors[k] for k in term]
-        names = (self._factor_name(f) + " (spline)" * f.is_spline for f in factors)
-        return " by ".join(names)
-
-    def _slope_name(self, product: Product) -> str:
-        """As in "sex: male vs female", "age", or "sex: male by age"."""
-        names = []
-        for position, k in product:
-            factor = self.fit.regressors.factors[position]
-            name = self._factor_name(factor)
-            if (labels := factor.labels(self.design)) is not None:
-                name += f": {formats.grade(labels.levels[k])}"
-                name += f" vs {formats.grade(labels.levels[0])}" * (len(product) == 1)
-            elif factor.width(self.design) > 1:
-                name += f" ({'spline' if factor.is_spline else 'column'} {k + 1})"
-            names.append(name)
-        return " by ".join(names)
-
     def _as_reported(self, test: FTest) -> FTest | ChiSquareTest:
         if self.fit.is_robust:
             return test
@@ -160,7 +106,7 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
             fit.regressors.terms, map(self._as_reported, fit.term_tests), strict=True
         ):
             cells = f_cells(test) if isinstance(test, FTest) else chi_square_cells(test)
-            rows.append([self._term_name(term), *cells])
+            rows.append([naming.term_name(fit, term), *cells])
         rows.insert(0, rows.pop(fit.regressors.group_term))
         statistics = ["F", "df1", "df2"] if fit.is_robust else ["Chi-square", "df"]
         return Table("Wald tests", ["Term", *statistics, "p"], rows)
@@ -188,7 +134,7 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
             is_of_spline = any(regressors.factors[own].is_spline for own, _ in product)
             if is_of_spline or (regressors.is_group[k] and fit.cells.count > 2):
                 effect = pvalue = ""
-            rows.append([self._slope_name(product), slope, se, effect, pvalue])
+            rows.append([naming.slope_name(fit, product), slope, se, effect, pvalue])
         limits = formats.confidence(style.alpha)
         heading = f"Odds ratio [{limits}]" if fit.has_odds else limits
         return Table("Slopes", ["Term", "Slope", "SE", heading, "p"], rows)
@@ -226,10 +172,9 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
         return [finding(self._as_reported(self.fit.test))]
 
     def sample_size(self) -> str:
-        subjects = f", from {count(self.fit.sample.n_subjects, 'subject')}" * bool(
-            self.design.blocks
-        )
-        return super().sample_size() + subjects
+        if not self.design.blocks:
+            return super().sample_size()
+        return f"{super().sample_size()}, from {count(self.fit.sample.n_subjects, 'subject')}"
 
     def _unbalanced(self) -> list[str]:
         pvalues = guards.balance_pvalues(self.fit)
@@ -331,20 +276,7 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
             )
             if design.blocks:
                 tests += " Estimates used working independence, and are population averages."
-        return [*sentences, *self._form_sentences(), tests, *self._check_sentences(cite)]
-
-    def _form_sentences(self) -> list[str]:
-        names: dict[str, list[str]] = {}
-        for name, (_, form) in self._forms().items():
-            names.setdefault(form, []).append(name)
-        if not names:
-            return []
-        clauses = [f"{first_few(own)} {form}" for form, own in names.items()]
-        sentences = [f"The model took {', and '.join(clauses)}."]
-        if products := [self._term_name(t) for t in self.fit.regressors.terms if len(t) > 1]:
-            noun = "interactions" if len(products) > 1 else "interaction"
-            sentences.append(f"It had the {noun} of {join(products)}.")
-        return sentences
+        return [*sentences, *naming.form_sentences(fit), tests, *self._check_sentences(cite)]
 
     def probability_method(self, cite: Citations) -> str:
         averaged = ", averaged over the covariates of all observations"

@@ -50,8 +50,8 @@ def summarise(
     notes = list(dict.fromkeys([*own, *effects.notes, *page.notes]))
     notes.sort(key=lambda note: not isinstance(note, Caution))
     tables = [*page.tables, *effects.tables, *page.later_tables, *pairs]
-    folded = [*page.folded, *effects.folded, *page.later_tables]
-    folded = [part for part in folded if part in page.folded or part not in page.notes]
+    of_effects_alone = [part for part in effects.folded if part not in page.notes]
+    folded = [*page.folded, *of_effects_alone, *page.later_tables]
     hidden = [k for k, table in enumerate(tables) if table in folded]
     hidden_notes = [as_note(note) for note in folded if isinstance(note, str) and note not in own]
     fold = None

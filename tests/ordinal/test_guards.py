@@ -176,6 +176,15 @@ def test_a_redundant_column_has_no_slope():
     assert res.df_denom == 85
 
 
+def test_a_covariate_with_one_category_has_no_term():
+    men = DATA.sex == "m"
+    with pytest.warns(DataWarning, match="'sex' and 'sex:x1'"):
+        res = fit(DATA, "y ~ sex * x1 + g", group="g", subset=men)
+    plain = fit(DATA[men], "y ~ x1 + g")
+    assert res.anova_table.pvalue.to_dict() == close(plain.anova_table.pvalue.to_dict())
+    assert res.summary().tables[1].data == plain.summary().tables[1].data
+
+
 @pytest.mark.parametrize(
     ("source", "formula"),
     [
