@@ -140,7 +140,11 @@ def coverage() -> Iterator[list[str]]:
 
 
 def flags(rng: np.random.Generator, plan: Plan, shape: str) -> list[bool]:
-    return [draw(rng, plan, shape, SHIFT).fit().check_assumptions().pvalue[0] < 0.05]
+    try:
+        test = fit_of(draw(rng, plan, shape, SHIFT).fit()).equal_slopes
+    except DataError:
+        return [False]
+    return [test is not None and test.pvalue < 0.05]
 
 
 def checks() -> Iterator[list[str]]:

@@ -14,6 +14,7 @@ from benchmarks.common import FORMULA, peak_bytes, print_targets, seconds, targe
 from rankcov import OrdinalANCOVA, OrdinalANCOVAResults
 
 WIDE = FORMULA + " + x3 + x4 + x5"
+PATIENCE = 30  # Seconds.
 RMS = """
 suppressMessages(library(rms)); d <- read.csv(file("stdin"), stringsAsFactors = TRUE)
 run <- function() {
@@ -34,9 +35,20 @@ def pvalue(data: pd.DataFrame, formula: str = FORMULA) -> float:
     return fit(data, formula).pvalue
 
 
-def with_statsmodels(data: pd.DataFrame) -> float:
-    res = OrderedModel.from_formula(FORMULA, data, distr="logit").fit(method="bfgs", disp=False)
-    return float(res.wald_test(np.eye(2, len(res.params)), scalar=True).pvalue)
+def with_statsmodels(data: pd.DataFrame) -> tuple[float, bool]:
+    """Its time to the estimates alone, and whether it was stopped for taking too long."""
+    start = time.perf_counter()
+
+    def watch(_: object) -> None:
+        if time.perf_counter() - start > PATIENCE:
+            raise TimeoutError
+
+    model = OrderedModel.from_formula(FORMULA, data, distr="logit")
+    try:
+        model.fit(method="bfgs", disp=False, skip_hessian=True, callback=watch)
+    except TimeoutError:
+        return time.perf_counter() - start, True
+    return time.perf_counter() - start, False
 
 
 def with_rms(data: pd.DataFrame) -> list[str] | None:
@@ -56,12 +68,9 @@ def wide(nobs: int) -> pd.DataFrame:
 def peer_rows() -> Iterator[list[str]]:
     data = trial(1000)
     (ours,) = seconds(partial(pvalue, data), repeats=100)
-    start = time.perf_counter()
-    with_statsmodels(data)  # Once, as it takes minutes.
-    theirs = time.perf_counter() - start
-    yield target(
-        "Speed-up on OrderedModel, 1,000 values", versus(ours, theirs), theirs / ours, 100, True
-    )
+    theirs, stopped = with_statsmodels(data)
+    name = "Speed-up on OrderedModel, 1,000 values" + ", stopped unfinished" * stopped
+    yield target(name, versus(ours, theirs), theirs / ours, 100, True)
     if (found := with_rms(data)) is None:
         yield ["Speed-up on rms, 1,000 values", "rms is not installed", "", "at least 100"]
         return

@@ -41,6 +41,17 @@ def even_cuts(sample: Sample, most: int) -> IntArray:
     return 1 + np.sort(chosen).astype(np.intp)
 
 
+def _with_rows_between(sample: Sample, codes: IntArray) -> list[int]:
+    """Less any cut with a group that has no row since the last, whose variance would seem zero."""
+    groups = sample.groups
+    kept = [0]
+    for code in codes.tolist():
+        between = groups[(kept[-1] <= sample.codes) & (sample.codes < code)]
+        if np.bincount(between, minlength=groups.max() + 1).all():
+            kept.append(code)
+    return kept[1:]
+
+
 def fit_cut(sample: Sample, link: str, code: int, contrasts: FloatArray) -> Cut:
     rows = Rows((sample.codes >= code).astype(np.intp), sample.columns, LINKS[link])
     maximum = maximise(rows)
@@ -60,10 +71,11 @@ def equal_slopes_test(sample: Sample, link: str, df: float) -> FTest | None:
 
         F = (df - q + 1) W / (n q),  on q and df - q + 1
     """
-    codes, contrasts = even_cuts(sample, _CUTS_TO_TEST), sample.group_contrasts()[1:]
+    codes = _with_rows_between(sample, even_cuts(sample, _CUTS_TO_TEST))
+    contrasts = sample.group_contrasts()[1:]
     if len(codes) < 2:
         return None
-    fitted = (fit_cut(sample, link, code, contrasts) for code in codes.tolist())
+    fitted = (fit_cut(sample, link, code, contrasts) for code in codes)
     cuts = [cut for cut in fitted if np.isfinite(cut.estimates).all()]
     if len(cuts) < 2:
         return None

@@ -19,6 +19,7 @@ class Sample:
     def __init__(self, design: Design, regressors: Regressors) -> None:
         self.order = np.argsort(design.response.codes, kind="stable")
         self.codes = design.response.codes[self.order].astype(np.intp)
+        self.groups = design.factors[0].codes[self.order]
         self.columns = regressors.matrix(design).take(self.order, axis=1)
         self.centre, spread = self.columns.mean(axis=1), np.ptp(self.columns, axis=1)
         # A column that is constant but for rounding error becomes zero.
