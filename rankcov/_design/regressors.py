@@ -154,9 +154,9 @@ def from_terms(
     if subjects:
         design = design.with_cautions(within_factors(design)[1])
 
+    used = complete_rows([terms.response, *pool.columns, *subjects], "drop")
     for k, (code, computed) in enumerate(own.items()):
         if _has_basis(code, computed):
-            used = complete_rows([terms.response, *pool.columns, *subjects], "drop")
             basis = np.array([column.values for column in computed], dtype=float)
             factors[k] = replace(factors[k], basis=basis if used is None else basis[:, used])
     _check_values(design, factors)

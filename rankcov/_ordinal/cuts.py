@@ -16,12 +16,11 @@ _FEWEST_BEYOND = 5
 
 
 class Cut(NamedTuple):
-    """The model of Y >= y_j, for j = `code`: some contrasts, and each subject's influence on them.
+    """The model of one Y >= y_j: some contrasts, and each subject's influence on them.
 
     Those that are infinite are NaN.
     """
 
-    code: int
     estimates: FloatArray
     influence: FloatArray
 
@@ -56,10 +55,10 @@ def fit_cut(sample: Sample, link: str, code: int, contrasts: FloatArray) -> Cut:
     rows = Rows((sample.codes >= code).astype(np.intp), sample.columns, LINKS[link])
     maximum = maximise(rows)
     if maximum is None:
-        return Cut(code, np.full(len(contrasts), np.nan), np.full((len(contrasts), 1), np.nan))
+        return Cut(np.full(len(contrasts), np.nan), np.full((len(contrasts), 1), np.nan))
     known = np.where(maximum.is_infinite(contrasts), np.nan, 1)
     influence = sample.by_subject(contrasts @ maximum.point.influence())
-    return Cut(code, known * (contrasts @ maximum.point.slopes), known[:, None] * influence)
+    return Cut(known * (contrasts @ maximum.point.slopes), known[:, None] * influence)
 
 
 def equal_slopes_test(sample: Sample, link: str, df: float) -> FTest | None:

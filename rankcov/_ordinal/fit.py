@@ -8,7 +8,6 @@ import numpy as np
 from rankcov._core.balance import Balance
 from rankcov._core.contrasts import FTest
 from rankcov._core.familywise import Dependence
-from rankcov._core.multiplicity import t_quantile, two_sided
 from rankcov._core.partition import Partition
 from rankcov._core.progress import progress_bar
 from rankcov._core.score_test import Layout
@@ -128,13 +127,8 @@ class OrdinalFit(Fit):
         return np.sqrt(self.covariance.diagonal())
 
     @property
-    def slope_pvalues(self) -> FloatArray:
-        return two_sided(self.params / self.se, self.df)
-
-    def limits(self, alpha: float) -> FloatArray:
-        """Rows of (lower, upper)."""
-        reach = t_quantile(alpha, self.df) * self.se
-        return np.column_stack([self.params - reach, self.params + reach])
+    def slope_tests(self) -> PairTests:
+        return PairTests.of_t(self.params, self.se, self.df)
 
     @property
     def predictor(self) -> FloatArray:
@@ -149,15 +143,13 @@ class OrdinalFit(Fit):
 
     @cached_property
     def term_tests(self) -> list[FTest]:
-        return [self._test_of(term) for term in range(len(self.regressors.terms))]
+        params, regressors = self.params, self.regressors
+        terms = (regressors.term_of == term for term in range(len(regressors.terms)))
+        return [wald_test(params[own], self.covariance[np.ix_(own, own)], self.df) for own in terms]
 
-    def _test_of(self, term: int) -> FTest:
-        own = self.regressors.term_of == term
-        return wald_test(self.params[own], self.covariance[np.ix_(own, own)], self.df)
-
-    @cached_property
+    @property
     def test(self) -> FTest:
-        return self._test_of(self.regressors.group_term)
+        return self.term_tests[self.regressors.group_term]
 
     def pvalues(self) -> FloatArray:
         return np.array([self.test.pvalue])

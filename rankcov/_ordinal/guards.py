@@ -102,7 +102,8 @@ def cautions(fit: OrdinalFit) -> list[Caution]:
 
 
 def _infinite(fit: OrdinalFit) -> list[Caution]:
-    response, made = fit.design.response.name, []
+    response = fit.design.response.name
+    made: list[Caution] = []
     if fit.linked.any():
         made.append(
             ValidityCaution(
@@ -120,7 +121,7 @@ def _infinite(fit: OrdinalFit) -> list[Caution]:
         )
     others = list(compress(fit.regressors.names, fit.infinite_slopes & ~fit.regressors.is_group))
     if not others:
-        return [*made]
+        return made
     return [
         *made,
         EstimateCaution(
@@ -209,8 +210,7 @@ def _small_categories(fit: OrdinalFit) -> list[Caution]:
 def _imbalance(fit: OrdinalFit) -> list[Caution]:
     failures = [
         f"{name!r} (balance {formats.apa_pvalue(pvalue)})"
-        for name, pvalue in balance_pvalues(fit).items()
-        if pvalue < IMBALANCE_LEVEL
+        for name, pvalue in imbalances(fit).items()
     ]
     if not failures:
         return []
@@ -223,10 +223,11 @@ def _imbalance(fit: OrdinalFit) -> list[Caution]:
     ]
 
 
-def balance_pvalues(fit: OrdinalFit) -> dict[str, float]:
-    """For each line, the smaller p-value of the tests of its location and its spread."""
+def imbalances(fit: OrdinalFit) -> dict[str, float]:
+    """The lines that fail a test of location or spread, each with its smaller p-value."""
     tests = zip(fit.lines, fit.balance.location, fit.balance.spread, strict=True)
-    return {line.name: float(np.fmin(own.pvalue, spread.pvalue)) for line, own, spread in tests}
+    least = {line.name: float(np.fmin(own.pvalue, spread.pvalue)) for line, own, spread in tests}
+    return {name: pvalue for name, pvalue in least.items() if pvalue < IMBALANCE_LEVEL}
 
 
 def adjusted_cautions(fit: OrdinalFit, code: int | None) -> list[Caution]:

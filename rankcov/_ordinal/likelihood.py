@@ -9,7 +9,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import lapack
 
 from rankcov._ordinal.links import Link, RowTerms
 from rankcov._threads import checkpoint
@@ -65,7 +64,9 @@ class _Tridiagonal:
     """A positive definite matrix, factored once. LAPACK's wrappers take none of size one."""
 
     def __init__(self, diagonal: FloatArray, beside: FloatArray) -> None:
-        self._diagonal, self._beside = diagonal, beside
+        from scipy.linalg import lapack  # On first use, to keep the import quick.
+
+        self._lapack, self._diagonal, self._beside = lapack, diagonal, beside
         if len(beside):
             self._diagonal, self._beside, failed = lapack.dpttrf(diagonal, beside)
             if failed:
@@ -75,7 +76,7 @@ class _Tridiagonal:
         """Its inverse times the values, along their last axis."""
         if not len(self._beside):
             return values / self._diagonal
-        return np.asarray(lapack.dpttrs(self._diagonal, self._beside, values.T)[0].T)
+        return np.asarray(self._lapack.dpttrs(self._diagonal, self._beside, values.T)[0].T)
 
 
 class Point:

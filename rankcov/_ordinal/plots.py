@@ -57,10 +57,8 @@ def plot_odds(
         ax.axvline(own[-1, 0], color=style[0], linewidth=0.8, linestyle=":", zorder=0)
     plots.reference_line(ax, "x", 1 if fit.has_odds else 0)
     finite = np.append(values[np.isfinite(values)], 0)
-    ends = (
-        finite.min() - _MARGIN * (np.ptp(finite) or 1),
-        finite.max() + _MARGIN * (np.ptp(finite) or 1),
-    )
+    margin = _MARGIN * (np.ptp(finite) or 1)
+    ends = finite.min() - margin, finite.max() + margin
     if fit.has_odds:
         ends = np.exp(ends[0]), np.exp(ends[1])
         ratio_axis(ax, *ends)

@@ -71,7 +71,7 @@ class OrdinalANCOVAResults(ComparableResults):
     @property
     def pvalues(self) -> pd.Series[float]:
         """Each slope's two-sided p-value, not adjusted for their number."""
-        return self._by_slope(self._fit.slope_pvalues)
+        return self._by_slope(self._fit.slope_tests.pvalues)
 
     @explains_keywords
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
@@ -95,7 +95,7 @@ class OrdinalANCOVAResults(ComparableResults):
         >>> res.conf_int().shape
         (2, 2)
         """
-        limits = self._fit.limits(check_between("alpha", alpha))
+        limits = self._fit.slope_tests.with_limits(check_between("alpha", alpha))[:, 1:]
         return pd.DataFrame(limits, index=self.params.index)
 
     def cov_params(self) -> pd.DataFrame:

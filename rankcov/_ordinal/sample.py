@@ -14,13 +14,13 @@ from rankcov._types import FloatArray
 
 
 class Sample:
-    """The rows in `order` of the response. A column is its value less `centre`, over `scale`."""
+    """The rows in order of the response. A column is its value less `centre`, over `scale`."""
 
     def __init__(self, design: Design, regressors: Regressors) -> None:
-        self.order = np.argsort(design.response.codes, kind="stable")
-        self.codes = design.response.codes[self.order].astype(np.intp)
-        self.groups = design.factors[0].codes[self.order]
-        self.columns = regressors.matrix(design).take(self.order, axis=1)
+        order = np.argsort(design.response.codes, kind="stable")
+        self.codes = design.response.codes[order].astype(np.intp)
+        self.groups = design.factors[0].codes[order]
+        self.columns = regressors.matrix(design).take(order, axis=1)
         self.centre, spread = self.columns.mean(axis=1), np.ptp(self.columns, axis=1)
         # A column that is constant but for rounding error becomes zero.
         self.scale = np.where(spread > ROUNDING * np.abs(self.centre), spread, np.inf)
@@ -29,7 +29,7 @@ class Sample:
         self.is_group = regressors.is_group
         self._subjects, self.n_subjects = None, design.nobs
         if design.blocks:
-            self._subjects = Partition.of(combine(design.blocks).codes[self.order])
+            self._subjects = Partition.of(combine(design.blocks).codes[order])
             self.n_subjects = self._subjects.count
 
     def rows(self, link: str) -> Rows:

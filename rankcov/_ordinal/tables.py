@@ -7,7 +7,7 @@ from rankcov._core.contrasts import FTest
 from rankcov._core.partition import Partition
 from rankcov._core.score_test import ChiSquareTest
 from rankcov._display.table import Table
-from rankcov._estimates.cautions import ADVICE_LEVEL, IMBALANCE_LEVEL
+from rankcov._estimates.cautions import ADVICE_LEVEL
 from rankcov._estimates.descriptions import is_binary
 from rankcov._estimates.resampling import Resampled
 from rankcov._messages import count, first_few
@@ -120,17 +120,18 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
     def _slopes_table(self, style: Style) -> Table:
         """Several groups get no second set of p-values, and a spline's columns no odds ratios."""
         fit, regressors, rows = self.fit, self.fit.regressors, []
-        values = np.column_stack([fit.params, fit.limits(style.alpha)])
-        values[np.abs(fit.params) < NEGLIGIBLE * fit.se, 0] = 0
+        tests = fit.slope_tests
+        values = tests.with_limits(style.alpha)
+        values[np.abs(tests.difference) < NEGLIGIBLE * tests.se, 0] = 0
         for k, product in enumerate(regressors.products):
-            decimals = max(_SLOPE_DECIMALS, formats.decimals_for([[fit.se[k]]]) - 1)
-            slope, se = (formats.number(value, decimals) for value in (values[k, 0], fit.se[k]))
+            decimals = max(_SLOPE_DECIMALS, formats.decimals_for([[tests.se[k]]]) - 1)
+            slope, se = (formats.number(value, decimals) for value in (values[k, 0], tests.se[k]))
             if fit.has_odds:
                 with np.errstate(over="ignore"):
                     effect = formats.as_cell(odds_texts(np.exp(values[k])))
             else:
                 effect = " to ".join(formats.number(limit, decimals) for limit in values[k, 1:])
-            pvalue = formats.pvalue(fit.slope_pvalues[k], style.alpha)
+            pvalue = formats.pvalue(tests.pvalues[k], style.alpha)
             is_of_spline = any(regressors.factors[own].is_spline for own, _ in product)
             if is_of_spline or (regressors.is_group[k] and fit.cells.count > 2):
                 effect = pvalue = ""
@@ -176,10 +177,6 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
             return super().sample_size()
         return f"{super().sample_size()}, from {count(self.fit.sample.n_subjects, 'subject')}"
 
-    def _unbalanced(self) -> list[str]:
-        pvalues = guards.balance_pvalues(self.fit)
-        return [name for name, pvalue in pvalues.items() if pvalue < IMBALANCE_LEVEL]
-
     def caveat(self) -> str:
         if self.fit.linked.any():
             return ", as groups are separated and their slope is infinite"
@@ -187,7 +184,7 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
             return ", but that takes a subject's observations to be independent"
         if guards.size_cautions(self.fit):
             return ", but with so few subjects the p-value can be too small"
-        if names := self._unbalanced():
+        if names := list(guards.imbalances(self.fit)):
             return f", but the groups differ on {first_few(names)}, fitted as a straight line"
         return ""
 
@@ -226,7 +223,7 @@ class OrdinalPresenter(Presenter[OrdinalFit]):
                 "That matters most if the groups differ there, and rank tests showed no clear "
                 "imbalance."
             )
-            if unbalanced := self._unbalanced():
+            if unbalanced := list(guards.imbalances(fit)):
                 verdict = (
                     f"The groups differed on {first_few(unbalanced)}, so the p-values can be far "
                     "off if that is wrong."

@@ -115,7 +115,7 @@ def _notes(presenters: Sequence[Presenter[Any]]) -> list[str]:
     elif first.design.n_dropped:
         notes.append("The subjects are those who were analysed.")
     if fit.describes_rows:
-        notes.append("n counts the measurements, which the values describe.")
+        notes.append(measures.OF_MEASUREMENTS)
     listed = [c for c in own_covariates(fit.design) if not marks_visits(fit, c)]
     if changing := [c.name for c in listed if varies_within_subjects(fit, c)]:
         notes.append(f"For {first_few(changing)}, each subject's first value is shown.")

@@ -13,7 +13,7 @@ from rankcov._reports import comparison_words as words
 from rankcov._reports.comparisons import Outcome
 from rankcov._reports.group_table import LETTERS, group_table, named, outcome_blocks, stack
 from rankcov._reports.labels import with_capitals
-from rankcov._reports.measures import OF_IMPUTATIONS
+from rankcov._reports.measures import OF_IMPUTATIONS, OF_MEASUREMENTS
 from rankcov._reports.style import Style
 from rankcov._types import IntArray
 
@@ -75,7 +75,7 @@ def _groups(outcomes: Sequence[Outcome], style: Style, title: str) -> Exhibit:
     lacking = [list(filter(None, [outcome.baseline_note])) for outcome in outcomes]
     notes += words.by_outcome(lacking, [outcome.name for outcome in outcomes])
     if "Subjects" in kinds:
-        notes.append("n counts the measurements, which the values describe.")
+        notes.append(OF_MEASUREMENTS)
     if LETTERS in kinds:
         notes.append(words.letters_note(outcomes))
     return Exhibit(table, notes)

@@ -213,9 +213,10 @@ def _estimate_column(
         kind = formats.confidence(frame.attrs["alpha"])
     if "simultaneous" in frame.attrs and name != "hl_shift":  # Limits that follow their tests.
         values = frame[[name, *limits]].to_numpy(float)
-        texts = limit_texts(values, _decimals(name, style), NULL_VALUES.get(name))
         if name == "odds_ratio" and style.digits is None:
             texts = [odds_texts(row) for row in values]
+        else:
+            texts = limit_texts(values, _decimals(name, style), NULL_VALUES.get(name))
         cells = [formats.as_cell(own) if own else "" for own in texts]
     else:
         missing = NOT_REACHED if frame.attrs.get("censored") else ""

@@ -21,6 +21,7 @@ MEDIAN_GRADE = "Median grade"
 EVENTS = f"Events, {COUNT}"
 NOT_REACHED = "not reached"
 OF_IMPUTATIONS = "The groups' values are of all imputations together, and any counts are means."
+OF_MEASUREMENTS = "n counts the measurements, which the values describe."
 
 _HIGHEST_GRADE = 10
 _UNITS = ("minutes", "hours", "days", "weeks", "months", "years")
