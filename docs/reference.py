@@ -18,6 +18,7 @@ from rankcov._display.report import Report
 from rankcov._display.summary import Summary
 from rankcov._display.summary_table import SummaryTable
 from rankcov._factorial.results import PooledFactorialResults
+from rankcov._kernel.results import AverageCovariateTest
 from rankcov._outcomes.pool import PooledResults
 from rankcov._results.resampling import PermutationResult
 
@@ -51,6 +52,7 @@ def _returned_classes() -> list[type]:
         PermutationResult,
         TrendResult,
         LogRankTest,
+        AverageCovariateTest,
         *made,
         *pooled,
         Summary,

@@ -29,6 +29,8 @@ _CUSTOMARY_ALPHAS = (0.05, 0.01)
 # Unicode's categories for control characters, line and paragraph separators, and surrogates.
 _HIDDEN_CATEGORIES = ("Cc", "Zl", "Zp", "Cs")
 _NOT_IN_XML = "\ufffe\uffff"
+_SCORE_NAMES = {"wilcoxon": "Wilcoxon", "vanderwaerden": "van der Waerden", "savage": "Savage"}
+_SCORE_NAMES |= {"gehan": "Gehan", "logrank": "log-rank", "peto": "Peto", "hierarchy": "net-win"}
 
 
 def number(value: float, decimals: int = 3) -> str:
@@ -189,6 +191,10 @@ def count_and_percent(number: float, total: float) -> str:
 def arrangements(number: int) -> str:
     """A count of arrangements, which may be beyond the range of a float."""
     return str(number) if number < _LARGEST_IN_FULL else f"{Decimal(number):.2e}"
+
+
+def scores_name(rule: str) -> str:
+    return f"{_SCORE_NAMES.get(rule, rule)} scores"
 
 
 def capitalised(text: str) -> str:

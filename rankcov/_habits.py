@@ -101,6 +101,7 @@ _ATTRIBUTES: dict[str, _Hints] = {
             "Export `summary`(), or rankcov.table(res).",
         ),
     ),
+    "horizon": "A RankFactorial fit of a Surv has that. RankANCOVA takes the whole follow-up.",
     "model": "Results keep no model. `summary`() says what was fitted.",
 }
 
@@ -123,7 +124,7 @@ _MEANINGS = {
 }
 _WHEN_COMPARING = "Give that to res.compare(), so that `letters`() and every other output agree."
 _REMARKS: dict[str, _Hints] = {
-    "subject": "For repeated measures use RankFactorial, WeightedANCOVA or OrdinalANCOVA.",
+    "subject": "For repeated measures use RankFactorial, or any model but RankANCOVA.",
     "strata": (
         "RankANCOVA, RankFactorial and WeightedANCOVA take strata, in from_formula(). Elsewhere, "
         "add sites to the formula as C(site), and name the factors to test with group=."
@@ -157,6 +158,8 @@ _REMARKS: dict[str, _Hints] = {
     ),
     "slim": "The summary is short unless you pass full=True.",
     "alternative": "These tests are two-sided. RankANCOVA's permutation_test() takes that.",
+    "scores": "That is for RankANCOVA.from_formula(), and RankFactorial's fit().",
+    "horizon": "The censoring sets it. For an earlier one, censor the times there before fitting.",
     "small_sample": "That is for RankFactorial's fit(). RankANCOVA has permutation_test().",
     "replicates": "That is for RankFactorial.from_formula(), with subject=.",
     "cov_type": "That is for OrdinalANCOVA's fit(). WeightedANCOVA's variance is a robust one too.",

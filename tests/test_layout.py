@@ -94,7 +94,7 @@ def test_the_shared_rooms_are_flat_and_results_is_small():
 
 
 def test_reports_take_only_records_from_the_core_and_nothing_from_scipy():
-    records = {"Balance", "ChiSquareTest", "FTest", "Partition"}
+    records = {"Balance", "Curve", "ChiSquareTest", "FTest", "Partition"}
     for module in (module for module in TREES if layer(module) == "_reports"):
         assert not [name for name in imports(module) if name.startswith(("scipy", "statsmodels"))]
         for node in nodes(module, ast.ImportFrom):

@@ -53,7 +53,7 @@ def test_help_is_enough_to_use_a_name(name):
     assert inspect.isclass(thing) or "Returns" in parts
     assert NO_METHOD.search(name) or "References" in parts
     if not re.search(
-        r"(Results?|Summary|SummaryTable|Comparisons|LogRankTest)$", name
+        r"(Results?|Summary|SummaryTable|Comparisons|LogRankTest|CovariateTest)$", name
     ):  # Users do not build those.
         headings = re.findall(r"^(\w.*?) :", parts.get("Parameters", ""), re.MULTILINE)
         described = {argument for heading in headings for argument in heading.split(", ")}

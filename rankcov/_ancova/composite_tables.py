@@ -5,10 +5,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from rankcov import _formats as formats
-from rankcov._ancova import composite_plots, wins
+from rankcov._ancova import wins
 from rankcov._ancova.fit import AncovaFit
 from rankcov._ancova.survival import censoring_test
-from rankcov._ancova.tables import AncovaPresenter, scores_name
+from rankcov._ancova.tables import AncovaPresenter
+from rankcov._ancova.wins_plot import draw_wins
 from rankcov._display.document import Exhibit
 from rankcov._display.table import Table
 from rankcov._estimates.cautions import ADVICE_LEVEL, IMBALANCE_LEVEL
@@ -43,18 +44,15 @@ class _CompositePresenter(AncovaPresenter):
 
     @property
     def wording(self) -> Wording:
-        if part := self.design.censored:
-            higher, lower = ("shorter", "longer") if part.shorter_wins else ("longer", "shorter")
-            return Wording("the time to the event", higher, lower, f"{higher} time")
+        if self.design.censored:
+            return super().wording
         return Wording("the outcome", "better", "worse", "better outcome")
 
     def plot_title(self) -> str:
-        return f"{self.findings()[0]}, on {scores_name(self.fit.rule_names[0])}"
+        return f"{self.findings()[0]}, on {formats.scores_name(self.fit.rule_names[0])}"
 
-    def draw_composite(self, ax: "Axes", marks: Marks | None) -> str:
-        if self.design.censored:
-            return composite_plots.draw_curves(ax, self, marks)
-        return composite_plots.draw_wins(ax, self, marks)
+    def draw_hierarchy(self, ax: "Axes", marks: Marks | None) -> str:
+        return draw_wins(ax, self, marks)
 
     def group_table(self, style: Style) -> Table:
         fit = self.fit

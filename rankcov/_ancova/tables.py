@@ -36,8 +36,6 @@ _NAMED_TESTS = {
     "gehan": "Gehan's generalised Wilcoxon test",
     "hierarchy": "the Finkelstein-Schoenfeld test",
 }
-_SCORE_NAMES = {"wilcoxon": "Wilcoxon", "vanderwaerden": "van der Waerden", "savage": "Savage"}
-_SCORE_NAMES |= {"gehan": "Gehan", "logrank": "log-rank", "peto": "Peto", "hierarchy": "net-win"}
 
 
 class AncovaPresenter(ScorePresenter[AncovaFit]):
@@ -48,7 +46,7 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
             permutation,
             title="Rank analysis of covariance",
             method=self._describe_method(),
-            scoring=describe_scores(other_scores(fit.design, fit.rule_names), scores_name),
+            scoring=describe_scores(other_scores(fit.design, fit.rule_names), formats.scores_name),
         )
         page.tables.append(_chi_square_table(fit))
         if fit.design.covariates:
@@ -189,16 +187,12 @@ class AncovaPresenter(ScorePresenter[AncovaFit]):
         ]
 
 
-def scores_name(rule: str) -> str:
-    return f"{_SCORE_NAMES.get(rule, rule)} scores"
-
-
 def _all_scores(fit: AncovaFit) -> str:
     if fit.design.parts and set(fit.rule_names[1:]) <= {"wilcoxon"}:
-        return scores_name(fit.rule_names[0])
+        return formats.scores_name(fit.rule_names[0])
     names_by_scores: dict[str, list[str]] = {}
     for variable, rule in zip(fit.ranked_variables, fit.rule_names, strict=True):
-        names_by_scores.setdefault(scores_name(rule), []).append(variable.name)
+        names_by_scores.setdefault(formats.scores_name(rule), []).append(variable.name)
     if len(names_by_scores) == 1:
         return next(iter(names_by_scores))
     return "; ".join(f"{scores} for {join(names)}" for scores, names in names_by_scores.items())

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from rankcov._tolerances import CANCELLATION, NEGLIGIBLE, ZERO_VARIANCE
-from rankcov._types import FloatArray
+from rankcov._types import FloatArray, IntArray
 
 # Share of the largest eigenvalue that counts as zero: about the root of a double's precision.
 _ZERO_EIGENVALUE = 1.5e-8
@@ -58,6 +58,11 @@ def orthonormal_rows(matrix: FloatArray) -> FloatArray:
     scaled = rows / np.abs(rows).max(axis=1, keepdims=True)
     _, singular_values, basis = np.linalg.svd(scaled, full_matrices=False)
     return np.asarray(basis[singular_values > NEGLIGIBLE * singular_values[0]])
+
+
+def is_within(contrast: FloatArray, grid: IntArray) -> bool:
+    """Whether it only compares occasions within groups. `grid` has the cells of each group."""
+    return bool(np.abs(contrast[:, grid].sum(axis=2)).max() < NEGLIGIBLE)
 
 
 class FTest(NamedTuple):

@@ -96,7 +96,7 @@ def position_scores(rule: ScoreRule, size: int) -> FloatArray:
     """
     positions = np.arange(1.0, size + 1)
     if callable(rule):
-        table = _user_scores(rule, positions / (size + 1))
+        table = user_scores(rule, positions / (size + 1))
     elif rule == "normal":
         table = expected_normal_order(size)
     elif rule == "vanderwaerden":
@@ -110,7 +110,7 @@ def position_scores(rule: ScoreRule, size: int) -> FloatArray:
     return np.asarray(table - table[0])
 
 
-def _user_scores(function: Callable[[Any], Any], points: FloatArray) -> FloatArray:
+def user_scores(function: Callable[[Any], Any], points: FloatArray) -> FloatArray:
     try:
         table = np.asarray(function(points), dtype=float)
     except (TypeError, ValueError):  # Written for one number at a time.

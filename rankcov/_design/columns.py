@@ -133,8 +133,9 @@ class Column:
             raise DataError(self.problem)
         if self.parts:
             raise DataError(
-                f"Only RankANCOVA takes a response such as {self.name!r}. For several factors, "
-                "test one there, and pass the others as strata=."
+                f"Only RankANCOVA and RankFactorial take a response such as {self.name!r}, and "
+                "only the first takes a Hierarchy. If the groups differ on covariates, cut those "
+                "into bands, and pass the bands to RankANCOVA as strata=."
             )
         if self.numbers is None and self.kind != "label":
             return self

@@ -23,6 +23,7 @@ class Surv:
     Write it as the response of `RankANCOVA`: `"Surv(days, died) ~ arm + age"`, with no import, or
     `RankANCOVA(Surv(df.days, df.died), df.arm)`. The scores are Gehan's, unless `scores` is
     `"logrank"` or `"peto"`. Where sooner is better, as for a recovery, write `-Surv(days, well)`.
+    For crossed factors or paired times, write it in a formula of `RankFactorial`.
 
     Parameters
     ----------

@@ -1,14 +1,16 @@
 """Roles in a crossed design: factors, covariates and subjects."""
 
 from collections.abc import Callable, Hashable, Sequence
+from dataclasses import replace
 
 import numpy as np
 
-from rankcov._design.assembly import assemble, naming_suspects
+from rankcov._design.assembly import assemble, naming_suspects, with_parts
 from rankcov._design.cells import Crossing, cell_codes, count_cells, name_cells
 from rankcov._design.checks.group_choice import passed_over_cautions
 from rankcov._design.checks.labels import factor_order_cautions
 from rankcov._design.checks.measurements import describe_measurements, guessed_factor_cautions
+from rankcov._design.columns import Column
 from rankcov._design.design import Design
 from rankcov._design.gaps import unfilled_cautions
 from rankcov._design.losses import loss_cautions, loss_hint
@@ -35,6 +37,7 @@ def from_terms(
     strata: Hashable | Sequence[Hashable] | None = None,
     replicates: bool = False,
     keeps_gaps: bool = False,
+    takes_surv: bool = False,
     guess: Callable[[Terms], list[int]] = Terms.factor_candidates,
 ) -> tuple[Design, Crossing]:
     """The design, if every cell has at least `smallest` rows.
@@ -43,6 +46,9 @@ def from_terms(
     terms. Terms made of factors alone are tested, main effects first. The others are covariates.
     """
     response = terms.response
+    has_parts = takes_surv and bool(response.parts)
+    if has_parts:
+        _check_one_time(response)
     centres, subjects = terms.named("strata", strata), terms.named("subject", subject)
     terms, positions = (terms, []) if group is None else terms.with_groups(group)
     check_roles(terms, centres, subjects)
@@ -50,7 +56,7 @@ def from_terms(
     positions = positions or guess(terms)
     tested, covariate_terms = _split_terms(terms, positions, named=group is not None)
     design = assemble(
-        response,
+        replace(response, parts=()) if has_parts else response,
         factors=[terms.columns[k] for k in positions],
         covariates=terms.covariates(covariate_terms),
         blocks=centres,
@@ -60,6 +66,7 @@ def from_terms(
         subjects=subjects,
         keeps_gaps=keeps_gaps,
     )
+    design = with_parts(design, response.parts) if has_parts else design
     design = as_covariate(design, len(centres))
     with naming_suspects(design):
         _check_cells(design, smallest)
@@ -90,6 +97,14 @@ def from_terms(
         replicated=replicated,
     )
     return design.with_cautions(cautions), crossing
+
+
+def _check_one_time(response: Column) -> None:
+    if len(response.parts) > 1 or response.parts[0].events is None:
+        raise DataError(
+            f"Only RankANCOVA takes a Hierarchy, such as {response.name!r}. For several factors, "
+            "test one there, and pass the others as strata=."
+        )
 
 
 def _among(positions: list[int], terms: Sequence[Sequence[int]]) -> tuple[tuple[int, ...], ...]:

@@ -160,6 +160,11 @@ class Design(Record):
         return self.parts[0] if is_time else None
 
     @property
+    def recorded(self) -> Variable:
+        """The response; of a Surv, the times as they stand, whether censored or not."""
+        return self.censored.observed() if self.censored else self.response
+
+    @property
     def measured(self) -> Variable | None:
         """The response, if every row has one known value: a Surv only if none is censored."""
         if not self.parts:

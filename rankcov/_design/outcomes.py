@@ -40,7 +40,10 @@ class Outcomes:
     def __init__(self, table: Any, missing: Missing) -> None:
         refuse_lazy(table, "outcomes")
         if isinstance(table, Surv | Hierarchy):
-            raise DataError("Only RankANCOVA takes a Surv or a Hierarchy. Fit each one there.")
+            raise DataError(
+                "Only RankANCOVA and RankFactorial take a Surv, and only the first a Hierarchy. "
+                "Fit each one there."
+            )
         self.index = index_of(table)
         check_missing(missing)
         self.missing = missing

@@ -15,6 +15,16 @@ from rankcov.exceptions import DataError
 
 # How many of the data's columns to try as the missing part of the subjects' labels.
 _MAX_COLUMNS_TRIED = 200
+_IF_REPLICATES = (
+    "If they are replicates, such as two eyes or the pups of a litter, use "
+    "RankFactorial.from_formula(..., replicates=True). If not, add the factor that tells the rows "
+    "apart."
+)
+_ONE_TIME_EACH = (
+    "Censored times cannot be replicates, even with replicates=True. Add the factor that tells the "
+    "rows apart, such as the eye; or keep one time for each subject, such as that of its first "
+    "event."
+)
 
 
 def has_replicates(design: Design, frame: Frame, *, allowed: bool) -> bool:
@@ -28,18 +38,17 @@ def has_replicates(design: Design, frame: Frame, *, allowed: bool) -> bool:
     repeats = keys[1:][keys[1:] == keys[:-1]]
     if not len(repeats):
         return False
-    if not allowed:
+    if not allowed or design.parts:
         if found := find_imputations(frame):
             raise DataError(
                 f"The rows hold {found[1]:,} imputations, by {found[0]!r}, so each subject has "
                 f"several rows at a visit. {fit_each(found[0])}"
             )
         who, cell = divmod(int(repeats[0]), n_cells)
+        remedy = _ONE_TIME_EACH if design.parts else _IF_REPLICATES
         raise DataError(
             f"Subject {quote(subject.levels[who])} of {subject.name!r} has more than one row at "
-            f"{name_cells(design.factors, np.array([cell]))}. If they are replicates, such as two "
-            "eyes or the pups of a litter, use RankFactorial.from_formula(..., replicates=True). "
-            "If not, add the factor that tells the rows apart."
+            f"{name_cells(design.factors, np.array([cell]))}. {remedy}"
             + _repeat_hint(design, frame, subject_and_cell)
         )
     alone = np.flatnonzero(np.bincount(np.unique(keys) % n_cells) == 1)

@@ -18,7 +18,7 @@ from rankcov._design.design import Design, Variable, column_spans
 from rankcov._design.gaps import own_covariates
 from rankcov._estimates.scoring import pooled_ranks
 from rankcov._messages import Caution, DataCaution, ValidityCaution, first_few, join, some
-from rankcov._types import BoolArray, FloatArray, IntArray
+from rankcov._types import Array, BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
 # Strict, because one randomised trial in twenty fails each balance test at 0.05.
@@ -26,7 +26,7 @@ IMBALANCE_LEVEL = 0.001
 # From here a check is worth a word of advice, though not a warning.
 ADVICE_LEVEL = 0.05
 _NAMES_SHOWN = 5
-# No other model takes a Surv or a Hierarchy.
+# No model weights a Surv or a Hierarchy.
 BAND_THEM = "cut those covariates into bands, as pd.qcut does, and pass the bands as strata="
 
 # Only heavy ties put neighbouring values this far apart, on ranks from 0 to 1.
@@ -58,7 +58,7 @@ def imbalance(design: Design, balance: Balance, remedy: str = "") -> list[Cautio
     model = remedy or "WeightedANCOVA"
     advice = f"Use {model}, which does not; or KernelANCOVA, for curves of any shape"
     if design.parts and not remedy:
-        advice = f"Instead, {BAND_THEM}"
+        advice = f"Instead, {BAND_THEM}{'' if len(design.factors) == 1 else ' to RankANCOVA'}"
     return [
         *on_gaps,
         ValidityCaution(
@@ -114,7 +114,7 @@ def _adds_nothing(names: Sequence[str], within: str = "") -> Caution:
 
 def restates_response(design: Design) -> bool:
     """Whether the covariates' pooled ranks fit the response's exactly."""
-    ranks = pooled_ranks([design.response, *design.covariates], design.nobs)
+    ranks = pooled_ranks([design.recorded, *design.covariates], design.nobs)
     regression = Regression(ranks[1:], Partition.whole(design.nobs), common=True)
     return not regression.residuals(ranks[0]).any()
 
@@ -174,14 +174,19 @@ def row_shifts(design: Design, sizes: FloatArray | IntArray) -> FloatArray:
     known exactly, and differs "significantly" from any large cell that has some. The rules for
     when one row can so decide a test are ours.
     """
-    return np.asarray(_step(design) / sizes)
+    return np.asarray(coarse_step(np.bincount(design.response.codes)) / sizes)
 
 
-def _step(design: Design) -> float:
-    """The widest gap between the ranks, from 0 to 1, of two neighbouring values."""
-    counts = np.bincount(design.response.codes)
-    step = float(np.max(counts[1:] + counts[:-1])) / (2 * design.nobs)
-    return step if step >= _COARSE_STEP else 0.0
+def coarse_step(counts: Array, scores: FloatArray | None = None) -> float:
+    """The gap between the two neighbouring values that hold most rows; 0 if ties are light.
+
+    Each distinct value has a count, and a score if that is not its rank from 0 to 1.
+    """
+    steps = (counts[1:] + counts[:-1]) / (2 * counts.sum())
+    widest = steps.argmax()
+    if steps[widest] < _COARSE_STEP:
+        return 0.0
+    return float(steps[widest] if scores is None else scores[widest + 1] - scores[widest])
 
 
 def is_fragile(estimates: Any, se: Any, shifts: Any) -> BoolArray:
@@ -223,7 +228,7 @@ def term_cautions(
 ) -> list[Caution]:
     """For a fit. An event so rare that the one-way tests warn of it counts against every term."""
     layout = Layout(cells, Partition.whole(len(ranks)))
-    is_rare = _step(design) and one_row_dominates(ranks - ranks.mean(), layout)
+    is_rare = shifts.any() and one_row_dominates(ranks - ranks.mean(), layout)
     fragile = [
         name
         for name, contrast, form in zip(names, contrasts, forms, strict=True)

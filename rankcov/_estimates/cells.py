@@ -24,7 +24,7 @@ from rankcov._estimates.cautions import (
 )
 from rankcov._estimates.dropout import Dropout, check_dropout
 from rankcov._estimates.effects import Wanted
-from rankcov._estimates.evidence import Evidence, PairTests, Request
+from rankcov._estimates.evidence import Evidence, PairTests, Request, TestKind
 from rankcov._estimates.fit import EffectKind, Fit
 from rankcov._estimates.pairs import Pairs, Slices, max_t
 from rankcov._messages import Caution, EstimateCaution, ValidityCaution, some, warn
@@ -192,9 +192,11 @@ class CellFit(Fit):
         table = pd.DataFrame(rows, index=index, columns=list(self.test_columns), copy=True)
         return table.astype({"wts_df": int}) if "wts_df" in table else table
 
-    def contrast_cautions(self, contrast: FloatArray, form: Quadratics, name: str) -> list[Caution]:
+    def contrast_cautions(
+        self, contrast: FloatArray, form: Quadratics, name: str, shifts: FloatArray
+    ) -> list[Caution]:
         cautions = covariance_cautions([name], [form])
-        if is_fragile_test(contrast, form, self.row_shifts):
+        if is_fragile_test(contrast, form, shifts):
             cautions.append(one_row_caution(self.design, name))
         return cautions
 
@@ -312,8 +314,19 @@ class CellFit(Fit):
             warn(one_row_caution(self.design, all_pairs.name(fragile)))
         scaled = source.scaled(margin, all_pairs, se)
         tests = PairTests.of_t(scaled.estimates, scaled.se, df)._replace(difference=meandiff, se=se)
-        if request.equal_var and se[0] > 0 and (k := self.term_of_two(slices)) is not None:
-            tests = tests._replace(pvalues=np.array([self.term_pvalue(k)]))
+        tests = self.with_term_test(slices, tests) if request.equal_var else tests
+        return self.sliced_evidence("cells", slices, pairs, tests, covariance, scaled)
+
+    def sliced_evidence(
+        self,
+        kind: TestKind,
+        slices: Slices,
+        pairs: Pairs,
+        tests: PairTests,
+        covariance: FloatArray,
+        meandiff: Scaled | None = None,
+    ) -> list[Evidence]:
+        """From the tests of all slices' pairs, and the covariance of all their levels."""
         sizes = self.level_sizes(slices)
 
         def in_slice(k: int) -> Evidence:
@@ -322,20 +335,22 @@ class CellFit(Fit):
             own_tests = tests.rows(rows)
             warn_of_no_variance(pairs, own_tests)
             return Evidence(
-                "cells",
+                kind,
                 sizes[levels],
                 own_tests,
                 Dependence(covariance[levels, levels], pairs.first, pairs.second),
-                meandiff=Scaled(*(column[rows] for column in scaled)),
+                meandiff=meandiff and Scaled(*(column[rows] for column in meandiff)),
             )
 
         return slices.each(in_slice)
 
-    def term_of_two(self, slices: Slices) -> int | None:
-        """The place among the printed terms of the one comparison, if it is among them."""
+    def with_term_test(self, slices: Slices, tests: PairTests) -> PairTests:
+        """One comparison that is a printed term takes that term's p-value."""
         terms = [list(term) for term in self.crossing.terms]
         is_single = slices.count == 1 and len(slices.levels) == 2
-        return terms.index(slices.term) if is_single and slices.term in terms else None
+        if not (is_single and slices.term in terms and tests.se[0] > 0):
+            return tests
+        return tests._replace(pvalues=np.array([self.term_pvalue(terms.index(slices.term))]))
 
     def level_sizes(self, slices: Slices) -> IntArray:
         """The subjects at each level of the term, one slice after another."""

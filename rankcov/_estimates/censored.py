@@ -82,13 +82,13 @@ def median_follow_up(part: Part, cells: Partition) -> FloatArray:
 
 
 def describe_censored(design: Design) -> pd.DataFrame:
-    part, group = design.censored, design.factors[0]
+    part, factors = design.censored, design.factors
     if part is None or part.events is None:
         raise DataError(
             "A hierarchy has no mean or median. summary() describes each part, and "
             "win_statistics() compares the groups."
         )
-    cells = cells_of([group], design.nobs)
+    cells = cells_of(factors, design.nobs)
     counts = pd.DataFrame({"n": cells.sizes, "mean": np.nan, "sd": np.nan})
     table = pd.concat([counts, survival_quartiles(part, cells)], axis=1)
-    return table.assign(events=cells.sums(part.events).astype(int)).set_axis(cell_index([group]))
+    return table.assign(events=cells.sums(part.events).astype(int)).set_axis(cell_index(factors))

@@ -70,7 +70,7 @@ def _check(
     factor = design.factors[k]
     n_visits, n_groups = len(factor.levels), count_cells(between)
     visits, who = _in_time_order(factor)[factor.codes], subjects.codes
-    groups, codes = cell_codes(between, design.nobs), design.response.codes
+    groups, codes = cell_codes(between, design.nobs), design.recorded.codes
     if not is_single:
         cells = cells_of(design.factors, design.nobs)
         scores = midranks_within(codes, cells) / cells.broadcast(cells.sizes + 1)

@@ -23,8 +23,9 @@ from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
 # The first three are on a pair's own rows: Quade's test, the weighted test, and the probability's
-# own t. The others are on all rows: of mean scores, of relative effects, and of a model's slopes.
-TestKind: TypeAlias = Literal["scores", "weighted", "own", "means", "cells", "wald"]
+# own t. The others are on all rows: of one-way mean scores, of cells' relative effects or their
+# mean scores, and of a model's slopes.
+TestKind: TypeAlias = Literal["scores", "weighted", "own", "means", "cells", "scored", "wald"]
 
 # If the median pair has fewer arrangements than this, its own rows can show too little.
 FEW_ARRANGEMENTS = 1_000
@@ -153,6 +154,7 @@ class Evidence:
     asks_probability: bool = True
     overstatement: FloatArray | None = None
     log_odds: PairTests | None = None
+    meandiff_tests: PairTests | None = None  # Its own, if the `tests` are of other scores.
 
     @property
     def leading_share(self) -> Wilson:

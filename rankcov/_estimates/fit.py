@@ -1,6 +1,6 @@
 """What every model's fit record holds, and the numbers that reports and pooling may ask of it."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Literal, NamedTuple, TypeAlias
@@ -105,9 +105,8 @@ class Fit(Record):
         """By keyword, the choices beside its class and columns that make this one model."""
         return {}
 
-    @property
-    def note_on_t(self) -> str:
-        """A footnote for tables whose t is not simply the estimate over its standard error."""
+    def footnote(self, columns: Collection[Hashable]) -> str:
+        """What a reader must know of a frame with these columns."""
         return ""
 
     def positions(self, term: str | None) -> list[int]:

@@ -107,7 +107,7 @@ def _same_sets(variable: Variable, other: Variable) -> bool:
 
 def varying_responses(designs: Sequence[Design]) -> BoolArray:
     """The rows whose response is not the same in all imputations."""
-    first, *others = (design.response for design in designs)
+    first, *others = (design.recorded for design in designs)
     return np.asarray(np.any([~_same_values(other, first) for other in others], axis=0))
 
 

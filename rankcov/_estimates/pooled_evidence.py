@@ -37,7 +37,8 @@ def each_evidence(
     request = replace(request, exact=False, shifts=shifts)
     with collect_warnings() as cautions:
         first = fits[0].evidence(slices, pairs, request)
-        alike = replace(request, rerank=first[0].meandiff is None)
+        is_scored = first[0].test == "scored"
+        alike = request if is_scored else replace(request, rerank=first[0].meandiff is None)
         others = [fit.evidence(slices, pairs, alike) for fit in fits[1:]]
     warn(*map(_for_single_fits, distinct(cautions)))
     return list(zip(first, *others, strict=True))

@@ -105,10 +105,10 @@ def _effects(evidence: Evidence, level: float) -> dict[str, FloatArray]:
     """With their own limits. A win ratio r is still r / (1 + r), and an odds ratio its log."""
     effects = {}
     if evidence.meandiff is not None:
-        estimate = evidence.tests.difference
-        limits = evidence.meandiff.limits(t_quantile(level, evidence.tests.df)).values()
+        own = evidence.meandiff_tests or evidence.tests
+        limits = evidence.meandiff.limits(t_quantile(level, own.df)).values()
         # Equal constants have no variance, and so an interval of no width.
-        effects["meandiff"] = np.column_stack([estimate, *np.nan_to_num(list(limits))])
+        effects["meandiff"] = np.column_stack([own.difference, *np.nan_to_num(list(limits))])
     for name, share in {"prob": evidence.prob, "win_ratio": evidence.wins}.items():
         if share is not None:
             effects[name] = share.with_limits(level)

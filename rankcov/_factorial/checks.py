@@ -1,4 +1,4 @@
-"""The checks of a factorial fit's covariates and missed visits."""
+"""The checks of a factorial fit's covariates, and all its warnings on the data."""
 
 from itertools import compress
 
@@ -18,6 +18,7 @@ from rankcov._estimates.cautions import (
 from rankcov._estimates.cells import term_contrasts
 from rankcov._estimates.dropout import dropout_cautions
 from rankcov._estimates.scoring import distances
+from rankcov._factorial.censoring import censoring_cautions
 from rankcov._factorial.effects import Effects
 from rankcov._factorial.periods import find_periods, period_caution
 from rankcov._messages import Caution, DataCaution, ValidityCaution, count, some
@@ -45,7 +46,7 @@ def check_adjustment(design: Design, crossing: Crossing, estimates: Effects) -> 
 def data_cautions(
     design: Design, crossing: Crossing, estimates: Effects, balance: Balance
 ) -> list[Caution]:
-    """On the covariates and the missed visits."""
+    """On the covariates, the censoring and the missed visits."""
     periods = find_periods(design, crossing)
     cautions = [period_caution(design, crossing, period) for period in periods]
     # A period is to become a factor, so nothing else must advise removing it.
@@ -65,6 +66,7 @@ def data_cautions(
                 "period of a crossover, make it a factor with C()."
             )
         )
+    cautions += censoring_cautions(design, estimates)
     return cautions + dropout_cautions(design, crossing, "fit this model to each imputed data set")
 
 

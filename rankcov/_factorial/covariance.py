@@ -11,6 +11,7 @@ import numpy as np
 
 from rankcov._core.chunks import spans
 from rankcov._core.progress import progress_bar
+from rankcov._core.pseudo_values import CensoredCells
 from rankcov._core.scores import mid_distribution
 from rankcov._factorial.effects import Effects
 from rankcov._types import Array, FloatArray, IntArray
@@ -49,6 +50,11 @@ class BlockCovariance:
             by_group = contrast[:, self.grid].swapaxes(0, 1)
             traces.append(np.sum((by_group @ self.blocks) * by_group, axis=(1, 2)))
         return np.array(traces)
+
+    def by_group(self, matrix: FloatArray) -> Iterator[FloatArray]:
+        """`matrix` V_g `matrix`' for each group g in turn."""
+        for cells, block in zip(self.grid, self.blocks, strict=True):
+            yield matrix[:, cells] @ block @ matrix[:, cells].T
 
 
 def _repeated_blocks(effects: Effects) -> FloatArray:
@@ -200,13 +206,13 @@ class InfluenceCovariance:
         effects = self.effects
         cells, readings = effects.cells, effects.reading_cells
         by_cell = effects.response[readings.order].astype(np.intp)
-        mass = effects.reading_mass[readings.order]
+        mass = effects.response_mass[readings.order]
         sums = np.empty((cells.count, cells.count))
         for cell, (start, size) in enumerate(zip(readings.starts, readings.sizes, strict=True)):
             own = slice(start, start + size)
-            # With no replicates these are halves of whole numbers, so the sums are exact.
+            # With plain rows these are halves of whole numbers, so the sums are exact.
             below = mid_distribution(by_cell[own], mass[own], effects.n_values)[by_cell]
-            if effects.replicated:
+            if effects.replicated or effects.censored:
                 below *= mass
             sums[:, cell] = np.add.reduceat(below, readings.starts)
         return np.asarray(sums / cells.sizes[:, None] / cells.sizes)
@@ -214,11 +220,24 @@ class InfluenceCovariance:
 
 def _visit_placements(effects: Effects, visits: slice) -> FloatArray:
     """F_c at each of a run of rows; with replicates, its mean over the visit's readings."""
+    if effects.censored:
+        return _pseudo_placements(effects, effects.censored, visits)
     if not effects.replicated:
         return _placements(effects, effects.response[visits])
     starts, sizes = effects.readings.starts[visits], effects.readings.sizes[visits]
     placements = _placements(effects, effects.response[starts[0] : starts[-1] + sizes[-1]])
     return np.asarray(np.add.reduceat(placements, starts - starts[0]) / sizes[:, None])
+
+
+def _pseudo_placements(effects: Effects, censored: CensoredCells, run: slice) -> FloatArray:
+    """The pseudo-values of each F_c. A row's depend on its whole cell, so cells go one by one."""
+    found = np.empty((run.stop - run.start, effects.cells.count))
+    for cell in np.unique(effects.cells.codes[run]):
+        rows = censored.members[cell]
+        values = censored.cells[cell].of(_placements(effects, effects.response[rows]).T).T
+        inside = (rows >= run.start) & (rows < run.stop)
+        found[rows[inside] - run.start] = values[inside]
+    return found
 
 
 def _placements(effects: Effects, values: IntArray) -> FloatArray:
@@ -235,7 +254,7 @@ def _placements(effects: Effects, values: IntArray) -> FloatArray:
     asked_up_to = np.cumsum(asked)
     table_size = (asked_up_to[-1] + 1) * cells.count
 
-    mass = effects.reading_mass if effects.replicated else None
+    mass = effects.response_mass if effects.replicated or effects.censored else None
 
     def tally(line_of_value: IntArray) -> Array:
         entries = line_of_value[effects.response] * cells.count + effects.reading_cells.codes

@@ -1,8 +1,12 @@
 """Relative effects of the cells of a factorial design, adjusted for covariates."""
 
+import copy
+from typing import Self
+
 import numpy as np
 
 from rankcov._core.partition import Partition
+from rankcov._core.pseudo_values import CensoredCells
 from rankcov._core.regression import Regression
 from rankcov._core.scores import mid_distribution
 from rankcov._design.cells import Crossing, cell_codes, count_cells
@@ -44,6 +48,9 @@ class Effects:
     With replicates, a "row" above is a visit: the r `readings` of one subject at one occasion.
     Each reading has the mass 1 / r in F_c and in the covariates' ranks, as in Akritas and Brunner's
     section 3, and a visit's u and U are the means over its readings. So m_c counts subjects.
+
+    With censored times, F_c is the cell's Kaplan-Meier curve up to the horizon, and each row has
+    the pseudo-value of F_c in place of F_c(y_j).
     """
 
     repeated: bool
@@ -59,8 +66,11 @@ class Effects:
     reading_mass: FloatArray
     response: IntArray  # Each reading's place among the `n_values` distinct responses.
     n_values: int
+    response_mass: FloatArray  # Each reading's in its cell's F_c, times m_c.
+    censored: CensoredCells | None
     cell_weights: FloatArray
     mixture: FloatArray  # The u of each distinct response.
+    scores: FloatArray  # The same, unless these effects are `scored`.
     pseudo_ranks: FloatArray
     deviations: FloatArray
 
@@ -74,11 +84,7 @@ class Effects:
         self.order = order = self._arrange_rows(design, crossing)
         self._rank_response(design, order, weighted=weighted)
         self._rank_covariates(design, order)
-
-        slopes = self.covariates @ self.deviations
-        self.explained = slopes @ self.covariates
-        self.residuals = self.deviations - self.explained
-        self.estimates = self.cells.means(self.pseudo_ranks) - slopes @ self.imbalances
+        self._estimate(self.mixture)
         leverages = (self.covariates * self.covariates).sum(axis=0)
         self.group_df = self.subject_groups.sizes - 1 - self.groups.sums(leverages)
 
@@ -94,6 +100,16 @@ class Effects:
     @property
     def replicated(self) -> bool:
         return self.readings.count < len(self.response)
+
+    def scored(self, scores: FloatArray) -> Self:
+        """The same, with a score for each distinct response in place of its u."""
+        other = copy.copy(self)
+        other._estimate(scores)
+        return other
+
+    def of_rows(self, values: FloatArray) -> FloatArray:
+        """What stands for a function of the response in each row, from each reading's value."""
+        return self.censored.pseudo_values(values) if self.censored else self.by_visit(values)
 
     def by_visit(self, values: FloatArray) -> FloatArray:
         """The means over each visit's readings."""
@@ -137,17 +153,30 @@ class Effects:
 
     def _rank_response(self, design: Design, order: IntArray, *, weighted: bool) -> None:
         cells = self.cells
-        self.response = design.response.codes[order]
-        self.n_values = len(design.response.levels)
+        self.response, self.response_mass = design.response.codes[order], self.reading_mass
+        self.n_values, self.censored = len(design.response.levels), None
+        if (part := design.censored) and part.events is not None:
+            self.censored = censored = CensoredCells(part.codes[order], part.events[order], cells)
+            self.response = (
+                censored.horizon - censored.times if part.shorter_wins else censored.times
+            )
+            self.n_values, self.response_mass = censored.horizon + 1, censored.mass
         if weighted:
             self.cell_weights = cells.sizes / self.nobs
         else:
             self.cell_weights = np.full(cells.count, 1 / cells.count)
         # The mixture sum_c w_c F_c is the distribution that gives each row the mass w_c / m_c.
-        mass = (self.cell_weights / cells.sizes)[self.reading_cells.codes] * self.reading_mass
+        mass = (self.cell_weights / cells.sizes)[self.reading_cells.codes] * self.response_mass
         self.mixture = mid_distribution(self.response, mass, self.n_values)
-        self.pseudo_ranks = self.by_visit(self.mixture[self.response])
-        self.deviations = cells.centre(self.pseudo_ranks)
+
+    def _estimate(self, scores: FloatArray) -> None:
+        self.scores = scores
+        self.pseudo_ranks = self.of_rows(scores[self.response])
+        self.deviations = self.cells.centre(self.pseudo_ranks)
+        slopes = self.covariates @ self.deviations
+        self.explained = slopes @ self.covariates
+        self.residuals = self.deviations - self.explained
+        self.estimates = self.cells.means(self.pseudo_ranks) - slopes @ self.imbalances
 
     def _rank_covariates(self, design: Design, order: IntArray) -> None:
         columns = as_indicators(design.covariates)

@@ -1,12 +1,13 @@
 """Fitting a factorial or repeated-measures model, and the record of that fit."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Collection, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
+from rankcov import _formats as formats
 from rankcov._core.balance import Balance
 from rankcov._core.bounded import Scaled, largest_values
 from rankcov._core.contrasts import FTest, standard_errors
@@ -15,47 +16,82 @@ from rankcov._core.superiority import logit_limits
 from rankcov._design.cells import Crossing
 from rankcov._design.design import Design, Variable
 from rankcov._estimates.blocks import block_cautions, find_pair_blocks
-from rankcov._estimates.cautions import (
-    row_shifts,
-    term_cautions,
-)
+from rankcov._estimates.cautions import coarse_step, term_cautions
 from rankcov._estimates.cells import CellFit, Limits, term_contrasts
 from rankcov._estimates.effects import Wanted
 from rankcov._estimates.evidence import Evidence, Request
+from rankcov._estimates.fit import EffectKind
 from rankcov._estimates.own_rows import Scoring, evidence_of_own_rows, with_estimates
 from rankcov._estimates.pair_effects import pair_effects
 from rankcov._estimates.pair_rows import PairRows
 from rankcov._estimates.pairs import Pairs, Slices
+from rankcov._estimates.scoring import name_rules
 from rankcov._factorial import small_samples
+from rankcov._factorial.censoring import (
+    CensoringDependence,
+    Horizon,
+    censoring_dependence,
+    check_horizon,
+    find_horizon,
+)
 from rankcov._factorial.checks import check_adjustment, data_cautions, group_balance
 from rankcov._factorial.effects import Effects
 from rankcov._factorial.inference import Inference
 from rankcov._factorial.pairs import (
     PAIR_TEST,
     evidence_of_mean_ranks,
+    evidence_of_scores,
     has_small_strata,
     one_way_designs,
 )
 from rankcov._factorial.periods import find_periods
-from rankcov._messages import Caution, warn
-from rankcov._types import FloatArray
+from rankcov._factorial.scores import score_table
+from rankcov._messages import Caution, quote, warn
+from rankcov._types import FloatArray, ScoreRule
 from rankcov.exceptions import DataError
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class FactorialFit(CellFit):
-    """`weighted`: mid-ranks, not pseudo-ranks. `of_effects`: the hypothesis is about effects."""
+    """`weighted`: mid-ranks, not pseudo-ranks. `of_effects`: the hypothesis is about effects.
+
+    With other `scores` than Wilcoxon's, the `score_table` has that of each distinct response.
+    """
 
     weighted: bool
     of_effects: bool
     balance: Balance
     small_sample: bool = False
+    scores: str = "wilcoxon"
+    score_table: FloatArray | None = None
 
     @cached_property
     def inference(self) -> Inference:
         """Not stored, since it has several numbers for each row and is quick to make again."""
         estimates = Effects(self.design, self.crossing, weighted=self.weighted)
         return Inference(estimates, of_effects=self.of_effects, small_sample=self.small_sample)
+
+    @property
+    def is_scored(self) -> bool:
+        return self.scores != "wilcoxon"
+
+    @cached_property
+    def testing(self) -> Inference:
+        """For tests of distributions, which take the scores. Effects and limits never do."""
+        return self.inference.scored(self.score_table)
+
+    @cached_property
+    def horizon(self) -> Horizon | None:
+        return find_horizon(self.design, self.inference.effects) if self.design.parts else None
+
+    @cached_property
+    def censoring_dependence(self) -> CensoringDependence | None:
+        return censoring_dependence(self.design, self.inference.effects)
+
+    @property
+    def effect_kind(self) -> EffectKind:
+        """Censored cells share one horizon and one covariance, with the tests of the terms."""
+        return "difference" if self.design.parts else super().effect_kind
 
     @cached_property
     def periods(self) -> list[Variable]:
@@ -70,7 +106,7 @@ class FactorialFit(CellFit):
 
     @cached_property
     def pairs_share_strata(self) -> bool:
-        return has_small_strata(self)
+        return not self.design.parts and has_small_strata(self)
 
     @property
     def options(self) -> dict[str, object]:
@@ -78,27 +114,32 @@ class FactorialFit(CellFit):
             "effects": "weighted" if self.weighted else "unweighted",
             "hypothesis": "effect" if self.of_effects else "distribution",
             "small_sample": self.small_sample,
+            "scores": self.scores,
         }
 
-    @property
-    def note_on_t(self) -> str:
-        return (
-            "For small samples, t and the limits come from Fisher's z scale."
-            if self.small_sample
-            else ""
-        )
+    def footnote(self, columns: Collection[Hashable]) -> str:
+        notes, scores = [], formats.scores_name(self.scores)
+        if self.small_sample and "t" in columns:
+            notes.append("For small samples, t and the limits come from Fisher's z scale.")
+        if self.is_scored and "t" in columns:
+            notes.append(f"These tests are of ranks, and not of the fit's {scores}.")
+        if self.is_scored and "ats" in columns:
+            notes.append(f"The tests are of {scores}.")
+        if self.horizon and "events" not in columns:
+            notes.append(f"Times are compared up to {quote(self.horizon.time(self.design))}.")
+        return " ".join(notes)
 
     @property
     def row_shifts(self) -> FloatArray:
-        return _row_shifts(self.design, self.inference.effects)
+        return _row_shifts(self.inference.effects)
 
     def contrast_test(
         self, contrast: FloatArray, name: str
     ) -> tuple[Sequence[float], list[Caution]]:
-        inference = self.inference
+        inference = self.testing
         df_denom = inference.df(inference.covariance.traces([contrast]))[0]
         test, form = inference.test(contrast, float(df_denom))
-        cautions = self.contrast_cautions(contrast, form, name)
+        cautions = self.contrast_cautions(contrast, form, name, _row_shifts(inference.effects))
         if self.of_effects and not self.small_sample and not inference.is_within(contrast):
             cautions += small_samples.effect_cautions(inference.effects, name)
         return test, cautions
@@ -166,6 +207,9 @@ class FactorialFit(CellFit):
     def evidence_of_cells(self, slices: Slices, pairs: Pairs, request: Request) -> list[Evidence]:
         """Quade's pairs, with common slopes. A hypothesis about effects is one about `prob`."""
         studentised = self.of_effects or self.crossing.replicated
+        tests_scores = self.is_scored and request.equal_var
+        if tests_scores:
+            request.needs_own_rows("With scores=, all cells are scored together")
         if studentised and request.exact:
             raise DataError(
                 'Under hypothesis="effect", or with replicates, the rows cannot be relabelled. '
@@ -173,6 +217,9 @@ class FactorialFit(CellFit):
             )
         parts = one_way_designs(self, slices, within_strata=self.pairs_share_strata)
         rows = [PairRows(part, pairs, subjects) for part, subjects in parts]
+        if tests_scores:
+            scored = zip(evidence_of_scores(self, self.testing, slices, pairs), rows, strict=True)
+            return [with_estimates(*both, request) for both in scored]
         n_groups = self.inference.effects.groups.count
         if request.reranks(n_groups, lambda: np.concatenate([r.arrangements for r in rows])):
             own = replace(request, equal_var=request.equal_var and not studentised)
@@ -185,6 +232,20 @@ class FactorialFit(CellFit):
         else:
             together = evidence_of_mean_ranks(self, slices, pairs)
         return [with_estimates(*both, request) for both in zip(together, rows, strict=True)]
+
+    def evidence_of_differences(
+        self, slices: Slices, pairs: Pairs, request: Request
+    ) -> list[Evidence]:
+        """With scores, the differences keep their limits, and the tests are of the scores."""
+        of_ranks = super().evidence_of_differences(slices, pairs, request)
+        if not self.is_scored or not request.equal_var:
+            return of_ranks
+        return [
+            replace(scored, meandiff=ranked.meandiff, meandiff_tests=ranked.tests)
+            for scored, ranked in zip(
+                evidence_of_scores(self, self.testing, slices, pairs), of_ranks, strict=True
+            )
+        ]
 
     def for_differences(self) -> "FactorialFit":
         """Always on Fisher's scale."""
@@ -200,18 +261,29 @@ class FactorialFit(CellFit):
         if np.isfinite(test.df_denom):
             return test.pvalue
         contrast = term_contrasts(self.design, self.crossing)[term]
-        df_denom = self.inference.df(self.inference.covariance.traces([contrast]))[0]
+        df_denom = self.testing.df(self.testing.covariance.traces([contrast]))[0]
         return FTest.of(test.fvalue, test.df_num, float(df_denom)).pvalue
 
 
 def fit_factorial(
-    design: Design, crossing: Crossing, *, weighted: bool, of_effects: bool, small_sample: bool
+    design: Design,
+    crossing: Crossing,
+    *,
+    weighted: bool,
+    of_effects: bool,
+    small_sample: bool,
+    scores: ScoreRule,
 ) -> FactorialFit:
     estimates = Effects(design, crossing, weighted=weighted)
+    check_horizon(design, estimates)
     if estimates.adjusted:
         check_adjustment(design, crossing, estimates)
     inference = Inference(estimates, of_effects=of_effects, small_sample=small_sample)
-    tests, on_tests = test_terms(design, crossing, inference)
+    table = score_table(scores, design, estimates)
+    testing = inference.scored(table)
+    if table is not None and estimates.adjusted:
+        check_adjustment(design, crossing, testing.effects)
+    tests, on_tests = test_terms(design, crossing, testing)
     balance = group_balance(design, estimates)
     fit = FactorialFit(
         design=design,
@@ -223,8 +295,10 @@ def fit_factorial(
         of_effects=of_effects,
         balance=balance,
         small_sample=small_sample,
+        scores=name_rules([scores])[0],
+        score_table=table,
     )
-    vars(fit)["inference"] = inference  # Fills the cache.
+    vars(fit).update(inference=inference, testing=testing)  # Fills the caches.
     return fit
 
 
@@ -236,7 +310,7 @@ def test_terms(
     df_denom = _denominator_df(inference, crossing, contrasts)
     tests, forms = zip(*map(inference.test, contrasts, df_denom), strict=True)
     names = crossing.term_names(design)
-    ranks, cells, shifts = estimates.pseudo_ranks, estimates.cells, _row_shifts(design, estimates)
+    ranks, cells, shifts = estimates.pseudo_ranks, estimates.cells, _row_shifts(estimates)
     cautions = term_cautions(
         design, names, contrasts, forms, ranks=ranks, cells=cells, shifts=shifts
     )
@@ -247,9 +321,16 @@ def test_terms(
     return np.array(tests), cautions
 
 
-def _row_shifts(design: Design, estimates: Effects) -> FloatArray:
-    """With replicates, a new event takes the usual share of its subject's rows."""
-    shifts = row_shifts(design, estimates.cells.sizes)
+def _row_shifts(estimates: Effects) -> FloatArray:
+    """As `row_shifts`. With replicates, a new event takes the usual share of its subject's rows."""
+    mass = estimates.response_mass if estimates.censored else None
+    if estimates.scores is estimates.mixture:
+        counts = np.bincount(estimates.response, mass)
+        step = coarse_step(counts[counts > 0])
+    else:
+        scores, counts = np.unique(estimates.scores[estimates.response], return_counts=True)
+        step = coarse_step(counts, scores)
+    shifts = step / estimates.cells.sizes
     if not estimates.replicated:
         return shifts
     is_unusual = estimates.response != np.bincount(estimates.response).argmax()

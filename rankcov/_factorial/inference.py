@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from rankcov._core.bounded import Scaled, largest_values
-from rankcov._core.contrasts import FTest, Quadratics, quadratics, satterthwaite
+from rankcov._core.contrasts import FTest, Quadratics, is_within, quadratics, satterthwaite
 from rankcov._core.scores import mass_below
 from rankcov._estimates.pairs import Pairs
 from rankcov._factorial.covariance import BlockCovariance, InfluenceCovariance
@@ -40,6 +40,12 @@ class Inference:
         other = copy.copy(self)
         other.small_sample = True
         return other
+
+    def scored(self, scores: FloatArray | None) -> "Inference":
+        """The tests of distributions with a score for each distinct response, if there are any."""
+        if scores is None:
+            return self
+        return Inference(self.effects.scored(scores), self.of_effects, self.small_sample)
 
     @cached_property
     def effect_covariance(self) -> InfluenceCovariance:
@@ -106,8 +112,7 @@ class Inference:
         return np.full(len(contrasts), self.df(shares))
 
     def is_within(self, contrast: FloatArray) -> bool:
-        """Whether a contrast only compares occasions within groups."""
-        return bool(np.abs(contrast[:, self.effects.grid].sum(axis=2)).max() < NEGLIGIBLE)
+        return is_within(contrast, self.effects.grid)
 
     def bounds(self, largest: Any, estimates: Any, se: Any) -> FloatArray:
         """For Fisher's scale: the `largest` possible values, moved to stay clear of the estimates.
@@ -164,7 +169,7 @@ def _rank_difference_shares(effects: Effects) -> FloatArray:
     """
     cells = effects.cells
     nobs = effects.nobs
-    own_ranks = mass_below(effects.response, effects.reading_mass, effects.reading_cells)
-    differences = nobs * effects.pseudo_ranks - effects.by_visit(own_ranks)
+    own_ranks = mass_below(effects.response, effects.response_mass, effects.reading_cells)
+    differences = nobs * effects.pseudo_ranks - effects.of_rows(own_ranks)
     variances = cells.sums_of_squares(cells.centre(differences)) / (cells.sizes - 1)
     return np.asarray(variances / (nobs - cells.sizes))

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Literal, Self
 
 from rankcov._design import crossed
@@ -12,6 +12,7 @@ from rankcov._design.gaps import read_missing
 from rankcov._design.terms import caller_namespace, read_terms
 from rankcov._factorial.fit import fit_factorial
 from rankcov._factorial.results import RankFactorialResults
+from rankcov._factorial.scores import check_scores
 from rankcov._habits import explains_keywords
 from rankcov._messages import warn
 from rankcov._options import check_choice
@@ -27,13 +28,17 @@ class RankFactorial:
     Make one with `RankFactorial.from_formula`; `fit` then gives the results. Without covariates
     they are those of R's rankFD, and with `fit(effects="weighted")` those of nparLD. The adjustment
     for covariates is rankcov's own, and they must be distributed alike in all groups, as
-    randomisation ensures; where they are not, use `WeightedANCOVA`.
+    randomisation ensures; where they are not, use `WeightedANCOVA`. Censored times are compared by
+    the cells' Kaplan-Meier curves, up to the results' `horizon`.
 
     References
     ----------
     Akritas, M. G., Arnold, S. F. and Brunner, E. (1997). Nonparametric hypotheses and rank
     statistics for unbalanced factorial designs. Journal of the American Statistical Association,
     92, 258-265.
+
+    Akritas, M. G. and Brunner, E. (1997). Nonparametric methods for factorial designs with censored
+    data. Journal of the American Statistical Association, 92, 568-576.
 
     Brunner, E., Domhof, S. and Langer, F. (2002). Nonparametric Analysis of Longitudinal Data in
     Factorial Experiments. Wiley.
@@ -74,7 +79,8 @@ class RankFactorial:
         ----------
         formula : str
             Categorical terms are factors and numeric ones covariates. `a / b` tests b within each
-            level of a. It is run as Python code.
+            level of a. The response may be `Surv(time, event)`, with no replicates. It is run as
+            Python code.
         data : DataFrame or dict
             A pandas or polars DataFrame, or a dict of columns, with one row for each measurement.
         group : str or list of str, optional
@@ -132,6 +138,7 @@ class RankFactorial:
             smallest=_SMALLEST_CELL,
             replicates=replicates,
             keeps_gaps=keeps_gaps,
+            takes_surv=True,
         )
         warn(*model._design.cautions)
         return model
@@ -143,6 +150,8 @@ class RankFactorial:
         effects: Literal["unweighted", "weighted"] = "unweighted",
         hypothesis: Literal["distribution", "effect"] = "distribution",
         small_sample: bool = False,
+        scores: Literal["wilcoxon", "normal", "vanderwaerden", "savage", "median"]
+        | Callable[[Any], Any] = "wilcoxon",
     ) -> RankFactorialResults:
         """Estimate the relative effects and test each term.
 
@@ -158,6 +167,9 @@ class RankFactorial:
             Whether to use rankcov's corrections, which hold the level from five subjects a group:
             finite df for within terms, t limits, and pairs and contrasts on Fisher's scale. The
             default gives the published formulas, and warns where they are known to overstate.
+        scores : {"wilcoxon", "normal", "vanderwaerden", "savage", "median"} or function
+            The response's scores in the tests of distributions; a function takes points between 0
+            and 1. Effects and intervals stay those of ranks. Not for a `Surv`.
 
         Returns
         -------
@@ -168,6 +180,9 @@ class RankFactorial:
         ----------
         Brunner, E., Dette, H. and Munk, A. (1997). Box-type approximations in nonparametric
         factorial designs. Journal of the American Statistical Association, 92, 1494-1502.
+
+        Brunner, E., Munzel, U. and Puri, M. L. (1999). Rank-score tests in factorial designs with
+        repeated measures. Journal of Multivariate Analysis, 70, 286-317.
 
         Brunner, E., Konietschke, F., Pauly, M. and Puri, M. L. (2017). Rank-based procedures in
         factorial designs: hypotheses about non-parametric treatment effects. Journal of the Royal
@@ -184,12 +199,14 @@ class RankFactorial:
         check_choice("effects", effects, ("unweighted", "weighted"))
         check_choice("hypothesis", hypothesis, ("distribution", "effect"))
         check_choice("small_sample", small_sample, (False, True))
+        check_scores(scores, self._design, of_effects=hypothesis == "effect")
         fit = fit_factorial(
             self._design,
             self._crossing,
             weighted=effects == "weighted",
             of_effects=hypothesis == "effect",
             small_sample=bool(small_sample),
+            scores=scores,
         )
         warn(*fit.cautions)
         return RankFactorialResults(fit)

@@ -15,11 +15,12 @@ from rankcov._estimates.all_rows import evidence_of_means
 from rankcov._estimates.blocks import block_cautions, find_blocks, find_pair_blocks
 from rankcov._estimates.cells import CellFit
 from rankcov._estimates.crowding import is_crowded
-from rankcov._estimates.evidence import Evidence
+from rankcov._estimates.evidence import Evidence, PairTests
 from rankcov._estimates.one_way import ScoreFit, as_matrix
 from rankcov._estimates.pair_rows import PairRows
 from rankcov._estimates.pairs import Pairs, Slices
 from rankcov._estimates.scoring import Covariates, cells_of, layout_of, score_all
+from rankcov._factorial.inference import Inference
 from rankcov._messages import Caution, warn
 from rankcov._types import FloatArray, IntArray
 
@@ -103,6 +104,20 @@ def evidence_of_mean_ranks(fit: CellFit, slices: Slices, pairs: Pairs) -> list[E
         return evidence_of_means(pairs, sizes, means[cells], spread, df[cells[0]], linked[cells])
 
     return slices.each(in_slice)
+
+
+def evidence_of_scores(
+    fit: CellFit, scored: Inference, slices: Slices, pairs: Pairs
+) -> list[Evidence]:
+    """t tests of mean scores, with the covariance of the terms' own tests."""
+    margin, all_pairs = slices.margin, pairs.repeated(slices.count)
+    covariance, df = scored.pair_moments(scored.covariance.by_group(margin), all_pairs)
+    differences = all_pairs.differences(margin @ scored.effects.estimates)
+    tests = PairTests.of_t(differences, np.sqrt(all_pairs.variances(covariance)), df)
+    each = fit.sliced_evidence(
+        "scored", slices, pairs, fit.with_term_test(slices, tests), covariance
+    )
+    return [replace(evidence, asks_probability=False) for evidence in each]
 
 
 def _quade_fit(design: Design) -> ScoreFit:

@@ -20,8 +20,9 @@ from rankcov._estimates.pooling import pooled_cautions, pooled_design
 from rankcov._factorial.checks import data_cautions
 from rankcov._factorial.fit import FactorialFit, test_terms
 from rankcov._factorial.inference import Inference
+from rankcov._factorial.pairs import evidence_of_scores
 from rankcov._factorial.pooled_inference import PooledInference
-from rankcov._messages import Caution
+from rankcov._messages import Caution, some
 from rankcov.exceptions import DataError
 
 
@@ -40,6 +41,10 @@ class PooledFactorialFit(FactorialFit):
     @cached_property
     def inference(self) -> Inference:
         return PooledInference([fit.inference for fit in self.fits])
+
+    @cached_property
+    def testing(self) -> Inference:
+        return _testing(self.fits, self.inference)
 
     @cached_property
     def memory(self) -> Memory:
@@ -64,9 +69,12 @@ class PooledFactorialFit(FactorialFit):
         def make() -> list[Evidence]:
             each = each_evidence(self.fits, slices, pairs, request)
             pooled = slices.each(lambda k: pool_evidence(each[k], self.designs, pairs))
-            if pooled[0].test != "cells":
+            if pooled[0].test == "scored":
+                own = evidence_of_scores(self, self.testing, slices, pairs)
+            elif pooled[0].test == "cells":
+                own = self.evidence_of_differences(slices, pairs, request)
+            else:
                 return pooled
-            own = self.evidence_of_differences(slices, pairs, request)
             return [
                 replace(tested, prob=estimated.prob, shifts=estimated.shifts)
                 for tested, estimated in zip(own, pooled, strict=True)
@@ -82,7 +90,9 @@ def pool_factorials(fits: Sequence[FactorialFit]) -> PooledFactorialFit:
     fits = [fits[k] for k in fixed_order(fits, [fit.effects for fit in fits])]
     first, inference = fits[0], PooledInference([fit.inference for fit in fits])
     design = pooled_design([fit.design for fit in fits])
-    tests, on_tests = test_terms(design, first.crossing, inference)
+    _check_horizons(fits)
+    testing = _testing(fits, inference)
+    tests, on_tests = test_terms(design, first.crossing, testing)
     own: list[Caution] = []
     for fit in fits:
         own += fit.design.cautions
@@ -98,7 +108,22 @@ def pool_factorials(fits: Sequence[FactorialFit]) -> PooledFactorialFit:
         of_effects=first.of_effects,
         balance=first.balance,
         small_sample=first.small_sample,
+        scores=first.scores,
         fits=tuple(fits),
     )
-    vars(pooled)["inference"] = inference  # Fills the cache.
+    vars(pooled).update(inference=inference, testing=testing)  # Fills the caches.
     return pooled
+
+
+def _testing(fits: Sequence[FactorialFit], of_ranks: Inference) -> Inference:
+    return PooledInference([fit.testing for fit in fits]) if fits[0].is_scored else of_ranks
+
+
+def _check_horizons(fits: Sequence[FactorialFit]) -> None:
+    """Effects up to different times are not estimates of one thing."""
+    horizons = dict.fromkeys(fit.horizon.time(fit.design) for fit in fits if fit.horizon)
+    if len(horizons) > 1:
+        raise DataError(
+            f"The fits have different horizons: {some(sorted(horizons))}. Before fitting, censor "
+            "all imputations' times at the least of them."
+        )

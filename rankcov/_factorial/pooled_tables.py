@@ -8,8 +8,11 @@ from rankcov import _formats as formats
 from rankcov._display.table import Table
 from rankcov._estimates.imputations import varying_responses
 from rankcov._estimates.resampling import Resampled
+from rankcov._factorial.censored_tables import CensoredPresenter
+from rankcov._factorial.pooled_fit import PooledFactorialFit
 from rankcov._factorial.tables import FactorialPresenter
 from rankcov._messages import first_few
+from rankcov._reports.labels import Labels
 from rankcov._reports.phrases import f_cells, for_each_level
 from rankcov._reports.pooled import ONLY_AS_GOOD, OfImputations
 from rankcov._reports.presenter import Page
@@ -17,7 +20,11 @@ from rankcov._reports.sources import Citations
 from rankcov._reports.style import Style
 
 
-class PooledFactorialPresenter(OfImputations, FactorialPresenter):
+def pooled_presenter_for(fit: PooledFactorialFit, labels: Labels) -> FactorialPresenter:
+    return (_PooledCensoredPresenter if fit.design.parts else _PooledPresenter)(fit, labels)
+
+
+class _PooledPresenter(OfImputations, FactorialPresenter):
     def page(self, style: Style, permutation: Resampled | None) -> Page:
         page = super().page(style, permutation)
         header, fit = page.tables[0], self.fit
@@ -74,3 +81,7 @@ class PooledFactorialPresenter(OfImputations, FactorialPresenter):
     def method(self, cite: Citations) -> list[str]:
         more = ", and each ATS was that of the mean effects and their total covariance"
         return [*super().method(cite), self.pooling_method(cite, more * self.gives_test)]
+
+
+class _PooledCensoredPresenter(_PooledPresenter, CensoredPresenter):
+    """The imputations share one horizon."""

@@ -5,18 +5,19 @@ from __future__ import annotations
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import TYPE_CHECKING, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import pandas as pd
 
+from rankcov._estimates.censored import describe_censored
 from rankcov._estimates.descriptions import describe
 from rankcov._estimates.effects import Wanted
 from rankcov._estimates.imputations import check_imputations
 from rankcov._estimates.pooling import mean_description
-from rankcov._factorial import tables
+from rankcov._factorial.censored_tables import presenter_for
 from rankcov._factorial.fit import FactorialFit
 from rankcov._factorial.pooled_fit import PooledFactorialFit, pool_factorials
-from rankcov._factorial.pooled_tables import PooledFactorialPresenter
+from rankcov._factorial.pooled_tables import pooled_presenter_for
 from rankcov._habits import explains_keywords
 from rankcov._options import check_choice
 from rankcov._reports.data_plot import plot_data
@@ -51,9 +52,19 @@ class RankFactorialResults(CellResults):
     drug:concentration   0.208   1.895    98.346   0.801
     """
 
-    _PRESENTER = tables.FactorialPresenter
+    _PRESENTER: ClassVar[Any] = presenter_for
 
     _fit: FactorialFit
+
+    @property
+    def horizon(self) -> float | pd.Timedelta | None:
+        """The time up to which a `Surv` is compared; None for any other response.
+
+        It is the first at which censoring leaves a fifth or less of some cell under follow-up, or
+        else the last time. All who reach it count as tied.
+        """
+        horizon = self._fit.horizon
+        return horizon.time(self._fit.design) if horizon else None
 
     def _pool(self, fits: Sequence[FactorialFit]) -> PooledFactorialResults:
         if isinstance(self, PooledFactorialResults):
@@ -113,6 +124,12 @@ class RankFactorialResults(CellResults):
         >>> res.effect_sizes("seeded", by="year").columns.tolist()[:4]
         ['year', 'group1', 'group2', 'prob']
         """
+        if self._fit.design.parts:
+            raise DataError(
+                "Censored times have no effect_sizes() in RankFactorial. Use compare(), which "
+                "gives differences in relative effect; or for a win ratio, fit one factor with "
+                "RankANCOVA."
+            )
         slices = self._fit.independent_slices(term, by)
         wanted = Wanted(alpha, se=se)
         table = keeping_warnings(lambda: self._fit.sliced_effects(slices, control, wanted))
@@ -132,7 +149,7 @@ class RankFactorialResults(CellResults):
         ----------
         kind : {"effects", "data"}
             `"effects"`: profiles of the relative effects, with 95% intervals. `"data"`: the
-            response in its own units, under the tests.
+            response in its own units, under the tests; for a `Surv`, Kaplan-Meier curves.
         ax : matplotlib Axes, optional
             Where to draw. By default, on a new figure.
         term : str, optional
@@ -178,7 +195,7 @@ class PooledFactorialResults(RankFactorialResults):
     ['ats', 'df_num', 'df_denom', 'pvalue', 'fmi']
     """
 
-    _PRESENTER = PooledFactorialPresenter
+    _PRESENTER = pooled_presenter_for
 
     _fit: PooledFactorialFit
 
@@ -203,6 +220,7 @@ class PooledFactorialResults(RankFactorialResults):
         >>> len(pooled.describe())
         2
         """
-        makers = [partial(describe, design) for design in self._fit.designs]
+        describer = describe_censored if self._fit.design.parts else describe
+        makers = [partial(describer, design) for design in self._fit.designs]
         table = keeping_warnings(lambda: mean_description(makers))
         return annotated(table, self._fit, self._fit.design.response.name)

@@ -1,13 +1,12 @@
 """The summary and the prose of a RankFactorial fit."""
 
-import math
 from dataclasses import replace
 
 from rankcov import _formats as formats
 from rankcov._design.strata import strata_of
 from rankcov._estimates.resampling import Resampled
 from rankcov._factorial.fit import FactorialFit
-from rankcov._messages import first_few
+from rankcov._messages import first_few, join
 from rankcov._reports.cells import CellPresenter, factor_roles
 from rankcov._reports.checks import balance_sentences
 from rankcov._reports.labels import Labels
@@ -55,7 +54,7 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
             self.fit.design,
             title="Rank analysis of repeated measures" if repeated else "Factorial rank analysis",
             method=f"Rank tests after Akritas and Brunner, {self._ranks}",
-            roles=[*factor_roles(self.fit), ("Small samples", correction)],
+            roles=[*factor_roles(self.fit), *self.option_lines(), ("Small samples", correction)],
             hypothesis=f"The term has no effect on the response's {self._tested}.",
         )
         page = self.cell_page(header, [], style)
@@ -78,6 +77,23 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
             page.notes.append(f"The tests assume that {COVARIATES_ALIKE}.")
         return page
 
+    def option_lines(self) -> list[tuple[str, str]]:
+        """For the header."""
+        if not self.fit.is_scored:
+            return []
+        return [("Scores", f"{self._scores} in the tests; ranks in the effects and limits")]
+
+    @property
+    def _scores(self) -> str:
+        return formats.scores_name(self.fit.scores)
+
+    @property
+    def mean_name(self) -> str:
+        return f"mean {self._scores.removesuffix('s')}" if self.fit.is_scored else super().mean_name
+
+    def plot_title(self) -> str:
+        return super().plot_title() + f"\nTests of {self._scores}" * self.fit.is_scored
+
     def _strata_advice(self) -> list[str]:
         """Their df are charged to every term, though they cancel within subjects."""
         fit, strata = self.fit, strata_of(self.design)
@@ -96,7 +112,9 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
         return f"a {'repeated-measures' if any(self.fit.within) else kind} rank analysis"
 
     def analysis(self) -> str:
-        return self._kind + " (with small-sample corrections)" * self.fit.small_sample
+        options = [self._scores] * self.fit.is_scored
+        options += ["small-sample corrections"] * self.fit.small_sample
+        return self._kind + f" (with {join(options)})" * bool(options)
 
     @property
     def difference_scale(self) -> str:
@@ -140,8 +158,12 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
                 f"Hypotheses about the {self._tested} were tested by ANOVA-type statistics (ATS; "
                 f"{cite('brunner_dette_munk').removeprefix('(')}, which follow F distributions.",
             ]
-        if self.gives_test and any(math.isinf(test.df_denom) for test in self.fit.f_tests):
-            sentences.append("Terms within subjects have infinite denominator degrees of freedom.")
+        if self.fit.is_scored and self.pools_spreads:
+            sentences.append(
+                f"In the tests, the ranks were replaced by {self._scores} "
+                f"{cite('brunner_munzel_puri')}."
+            )
+        sentences += self.infinite_df_sentences()
         if self.fit.crossing.replicated:
             sentences.append(
                 f"Measurements of one {block_words(self.design)} in a cell were taken as "

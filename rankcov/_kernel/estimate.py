@@ -2,21 +2,42 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
+from typing import NamedTuple
 
 import numpy as np
 
-from rankcov._core.contrasts import FTest, Quadratics, quadratics, satterthwaite
+from rankcov._core.contrasts import FTest, Quadratics, is_within, quadratics, satterthwaite
 from rankcov._core.partition import Partition
 from rankcov._core.progress import progress_bar
 from rankcov._core.scores import mid_distribution
 from rankcov._kernel.curves import CellSmoother
+from rankcov._kernel.visits import Visits
 from rankcov._storage import Record
 from rankcov._threads import on_threads
 from rankcov._types import FloatArray, IntArray
 
 # The most points at which a curve is kept for the plot.
 _CURVE_POINTS = 200
+
+
+class Groups(NamedTuple):
+    """Independent groups: the `cells` of each, the covariance V_g of their effects, and its df."""
+
+    cells: IntArray
+    blocks: FloatArray
+    df: FloatArray
+
+    @property
+    def total(self) -> FloatArray:
+        total = np.zeros((self.cells.size, self.cells.size))
+        total[self.cells[:, :, None], self.cells[:, None, :]] = self.blocks
+        return total
+
+    def shares(self, matrix: FloatArray) -> FloatArray:
+        """m' V_g m, with a row for each row m of the matrix and a column for each group."""
+        by_group = matrix[:, self.cells].swapaxes(0, 1)
+        return np.asarray(np.sum((by_group @ self.blocks) * by_group, axis=-1).T)
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +53,10 @@ class KernelEstimate(Record):
 
     `curves` holds each cell's smooth at the ranks in `grid`, for a plot. `biases` are those of
     `CellCurve`, which results stored by version 0.1 lack.
+
+    With visits, after Tsangari and Akritas, each of G groups has one of the `blocks` V_g in place
+    of its cells' v_i, and `layout` has those cells. Its df nu_g are the mean of theirs, and n - G
+    for n subjects takes the place of N - I. With no visits each cell is a group, and V_g = v_i.
     """
 
     effects: FloatArray
@@ -45,21 +70,32 @@ class KernelEstimate(Record):
     grid: FloatArray
     curves: FloatArray
     biases: FloatArray | None = None
+    blocks: FloatArray | None = None
+    layout: IntArray | None = None
+
+    @cached_property
+    def groups(self) -> Groups:
+        if self.blocks is None or self.layout is None:
+            cells = np.arange(len(self.effects))[:, None]
+            return Groups(cells, self.variances[:, None, None], self.cell_df)
+        return Groups(self.layout, self.blocks, self.cell_df[self.layout].mean(axis=1))
 
     def test(self, contrast: FloatArray) -> tuple[Sequence[float], Quadratics]:
         """The ANOVA-type and Wald-type tests that Qp = 0, for a contrast Q with orthonormal rows.
 
-            M   = Q (diag(v) + B) Q'
+            M   = Q (sum V_g + B) Q'
             ATS = |Qp|^2 / tr(M)        F on tr(M)^2 / tr(MM) and f2 df
             WTS = (Qp)' M^+ (Qp)        F, after the Welch-James correction
 
-        f2 is ours: the `df` of tr(M), with the shares (Q'Q)_ii v_i and tr(Q B Q').
+        f2 is ours: the `df` of tr(M), with the shares tr(Q V_g Q') and tr(Q B Q'). For a contrast
+        within subjects it is infinite.
         """
-        form = quadratics(contrast, self.effects, np.diag(self.variances) + self.between)
+        groups = self.groups
+        form = quadratics(contrast, self.effects, groups.total + self.between)
         contrast_between = contrast @ self.between @ contrast.T
-        cell_shares = (contrast**2).sum(axis=0) * self.variances
-        squares = np.sum(cell_shares**2 / self.cell_df)
+        squares = np.sum(groups.shares(contrast).sum(axis=0) ** 2 / groups.df)
         df_denom = float(self.df(form.trace, squares, between=np.trace(contrast_between)))
+        df_denom = np.inf if is_within(contrast, groups.cells) else df_denom
         test = FTest.of(form.ats, form.df_num, df_denom)
         if form.flat:
             # With no variance there is nothing to correct, and both statistics are 0 or infinite.
@@ -70,11 +106,11 @@ class KernelEstimate(Record):
         return form.row(test, wts_pvalue), form
 
     def df(self, total: FloatArray | float, squares: FloatArray, between: FloatArray) -> FloatArray:
-        """Satterthwaite's df of a variance `total` = sum_i s_i + `between`, and at least 1.
+        """Satterthwaite's df of a variance `total` = sum_g s_g + `between`, and at least 1.
 
             df = total^2 / (squares + between^2 / (N - I))
 
-        s_i is the share that comes from v_i, and `squares` is sum_i s_i^2 / nu_i.
+        s_g is the share that comes from V_g, and `squares` is sum_g s_g^2 / nu_g.
         """
         df = satterthwaite(total, squares + between**2 / self.df_between, otherwise=self.df_between)
         return np.maximum(df, 1)
@@ -85,16 +121,24 @@ class KernelEstimate(Record):
         """The A of the Welch-James correction, from Q, M^+ and Q B Q'.
 
             K = Q' M^+ Q
-            A = sum_i (K_ii v_i)^2 / nu_i + (tr(KB)^2 + tr(KBKB)) / (2 (N - I))
+            A = the sum of (tr(KV)^2 + tr(KVKV)) / (2 nu),      over V = each V_g, and B
 
-        Taking each v_i and B as independent estimates, on nu_i and N - I df, is ours.
+        Taking those as independent estimates, on nu = nu_g and N - I df, is ours.
         """
-        cell_shares = np.sum((inverse @ contrast) * contrast, axis=0) * self.variances
-        from_cells = np.sum(cell_shares**2 / self.cell_df)
+        groups = self.groups
+        own = np.einsum(
+            "rgs,rgt->gst", (inverse @ contrast)[:, groups.cells], contrast[:, groups.cells]
+        )
+        from_groups = _share_of_uncertainty(own @ groups.blocks, groups.df).sum()
         # This small matrix and its square have the traces of KB and KBKB.
-        between_share = inverse @ contrast_between
-        traces = np.trace(between_share) ** 2 + np.sum(between_share * between_share.T)
-        return float(from_cells + traces / (2 * self.df_between))
+        return float(
+            from_groups + _share_of_uncertainty(inverse @ contrast_between, self.df_between)
+        )
+
+
+def _share_of_uncertainty(products: FloatArray, df: FloatArray | int) -> FloatArray:
+    traces = np.trace(products, axis1=-2, axis2=-1)
+    return np.asarray((traces**2 + np.einsum("...st,...ts->...", products, products)) / (2 * df))
 
 
 def welch_james_pvalue(wts: float, *, rank: int, uncertainty: float) -> float:
@@ -121,6 +165,7 @@ def estimate(
     bandwidth: float,
     degree: int,
     progress: bool | None,
+    visits: Visits | None,
 ) -> KernelEstimate:
     """Smooth each cell, and average its curve over one distribution of the covariates.
 
@@ -169,7 +214,13 @@ def estimate(
             weights=weights,
             weighted_residuals=weighted_residuals,
             advance=advance,
+            visits=visits,
         )
+    blocks = None
+    if visits:
+        blocks = visits.products(weighted_residuals)
+        occasions = np.arange(visits.layout.shape[1])
+        blocks[:, occasions, occasions] = variances[visits.layout]
     return KernelEstimate(
         effects=effects,
         variances=variances,
@@ -177,11 +228,13 @@ def estimate(
         between=between,
         full=full,
         full_between=full_between,
-        df_between=nobs - cells.count,
+        df_between=visits.subjects.count - visits.groups.count if visits else nobs - cells.count,
         effective_sizes=effective_sizes,
         grid=smoother.points[plotted, 0],
         curves=curves,
         biases=biases,
+        blocks=blocks,
+        layout=visits.layout if visits else None,
     )
 
 
@@ -198,6 +251,7 @@ def _covariances(
     weights: Sequence[FloatArray],
     weighted_residuals: FloatArray,
     advance: Callable[[float], object],
+    visits: Visits | None,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """`between`, `full_between` and `full`, as sums over the rows of outer products (ours).
 
@@ -209,16 +263,25 @@ def _covariances(
 
     omega_l is the row's reference weight, and F_i the mid-distribution function that gives the
     rows j of cell i their `weights` a_j. The first two terms are centred in c, and multiplied by
-    sqrt(n_c / (n_c - 1)) for its n_c rows.
+    sqrt(n_c / (n_c - 1)) for its n_c rows. With `visits`, n_c counts the subjects of c's group, and
+    each subject's rows are summed before the outer product.
 
     `influence` comes with the first term at [i, l]. It is large, so it is changed in place.
     """
     nobs = len(response)
-    correction = np.sqrt(cells.sizes / (cells.sizes - 1))[cells.codes]
+    sizes = cells.sizes.copy()
+    if visits:
+        sizes[visits.layout] = visits.groups.sizes[:, None]
+    correction = np.sqrt(sizes / (sizes - 1))[cells.codes]
+
+    def outer_products() -> FloatArray:
+        by_subject = visits.subjects.sums(influence) if visits else influence
+        return by_subject @ by_subject.T
+
     for i in range(cells.count):
         influence[i] = correction * cells.centre(influence[i])
         advance(1)
-    between = influence @ influence.T
+    between = outer_products()
 
     n_values = int(response.max()) + 1
     for i, rows in enumerate(cells.members()):
@@ -226,8 +289,7 @@ def _covariances(
         placements /= nobs
         influence[i] -= correction * cells.centre(placements)
         advance(1)
-    full_between = influence @ influence.T
+    full_between = outer_products()
 
     influence[cells.codes, np.arange(nobs)] += weighted_residuals
-    full = influence @ influence.T
-    return between, full_between, full
+    return between, full_between, outer_products()

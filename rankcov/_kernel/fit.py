@@ -6,22 +6,29 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from rankcov._core.contrasts import standard_errors
+from rankcov._core.chunks import spans
+from rankcov._core.contrasts import FTest, standard_errors
 from rankcov._core.multiplicity import t_quantile
 from rankcov._core.partition import Partition
+from rankcov._core.permutation.workers import Workers
 from rankcov._core.scores import unit_ranks
 from rankcov._design.cells import Crossing, cell_index, name_cells
 from rankcov._design.design import Design, Variable
 from rankcov._estimates.cautions import row_shifts, term_cautions
 from rankcov._estimates.cells import CellFit, Limits, term_contrasts
+from rankcov._estimates.dropout import dropout_cautions
 from rankcov._estimates.fit import EffectKind
 from rankcov._estimates.pairs import Pairs
+from rankcov._estimates.resampling import Resampled, sampled_test
+from rankcov._kernel.average import average_test
 from rankcov._kernel.curves import CellSmoother
 from rankcov._kernel.estimate import KernelEstimate, estimate
 from rankcov._kernel.overlap import Overlap, poorly_covered
+from rankcov._kernel.visits import Visits
+from rankcov._kernel.windows import WindowTest
 from rankcov._messages import Caution, EstimateCaution, ValidityCaution, some, warn
 from rankcov._options import USUAL_ALPHA
-from rankcov._types import BoolArray, FloatArray, IntArray
+from rankcov._types import BoolArray, FloatArray, IntArray, Seed
 from rankcov.exceptions import DataError
 
 # Below this effective size, most simulated fits have a 95% limit outside [0, 1].
@@ -35,6 +42,9 @@ _FEWEST_FOR_BIAS = 100
 _FEW_DF = 15
 _FEW_DF_PER_ROW = 0.05
 _BAND_POINTS = 30
+# Pairs times cells that are held at once.
+_CHUNK_ENTRIES = 2**20
+_ONE_VISIT = "fit WeightedANCOVA to the rows of one visit in each imputed data set"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -56,6 +66,32 @@ class KernelFit(CellFit):
             )
         return covariates[0]
 
+    def _tested_covariate(self) -> Variable:
+        if any(self.within):
+            raise DataError(
+                "The tests about the covariate need independent rows, and this model has visits. "
+                "Fit the rows of one visit with subset=, with no visit in the formula and no "
+                "subject=."
+            )
+        return self.only_covariate("A test about the covariate")
+
+    def window_test(
+        self, kind: type[WindowTest], *, n_resamples: int, rng: Seed, workers: Workers
+    ) -> Resampled:
+        test = kind(self.design.response.codes, self._tested_covariate().codes, self.cells)
+        return sampled_test(
+            test.draw,
+            observed=float(test.statistic(test.residuals)),
+            name="Window statistic",
+            batch=test.batch,
+            n_resamples=n_resamples,
+            rng=rng,
+            workers=workers,
+        )
+
+    def average_test(self) -> FTest:
+        return average_test(self.design, self._tested_covariate(), self.cells)
+
     @property
     def effect_kind(self) -> EffectKind:
         return "difference"
@@ -72,7 +108,7 @@ class KernelFit(CellFit):
         self, contrast: FloatArray, name: str
     ) -> tuple[Sequence[float], list[Caution]]:
         test, form = self.estimate.test(contrast)
-        return test, self.contrast_cautions(contrast, form, name)
+        return test, self.contrast_cautions(contrast, form, name, self.row_shifts)
 
     @property
     def row_shifts(self) -> FloatArray:
@@ -124,10 +160,13 @@ class KernelFit(CellFit):
 
     def pair_moments(self, margin: FloatArray, pairs: Pairs) -> tuple[FloatArray, FloatArray]:
         shared = pairs.variances(margin @ self.estimate.full_between @ margin.T)
-        own, squares = self._own_parts(margin)
-        # Two levels of a term have no cell in common, so their own parts simply add.
-        own = own[pairs.first] + own[pairs.second]
-        squares = squares[pairs.first] + squares[pairs.second]
+        if any(self.within):
+            chunks = spans(len(pairs.first), _CHUNK_ENTRIES // len(self.effects))
+            differences = (margin[pairs.second[k]] - margin[pairs.first[k]] for k in chunks)
+            own, squares = np.hstack([self._own_parts(rows) for rows in differences])
+        else:  # Two levels of a term then have no group in common, so their own parts simply add.
+            parts = self._own_parts(margin)
+            own, squares = parts[:, pairs.first] + parts[:, pairs.second]
         df = self.estimate.df(own + shared, squares, shared)
         return margin @ self.estimate.full @ margin.T, df
 
@@ -154,10 +193,11 @@ class KernelFit(CellFit):
         half_width = t_quantile(USUAL_ALPHA, np.maximum(df, 1)) * np.sqrt(variance)
         return smoother.points[points, 0], centre - half_width, centre + half_width
 
-    def _own_parts(self, margin: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """sum s_i and sum s_i^2 / nu_i, where s_i = m_i^2 v_i is cell i's share, on nu_i df."""
-        shares = margin**2 * self.estimate.variances
-        return shares.sum(axis=1), np.sum(shares**2 / self.estimate.cell_df, axis=1)
+    def _own_parts(self, margin: FloatArray) -> FloatArray:
+        """sum s_g and sum s_g^2 / nu_g, where s_g = m' V_g m is group g's share, on nu_g df."""
+        groups = self.estimate.groups
+        shares = groups.shares(margin)
+        return np.array([shares.sum(axis=1), np.sum(shares**2 / groups.df, axis=1)])
 
 
 def fit_kernel(
@@ -180,6 +220,7 @@ def fit_kernel(
         bandwidth=bandwidth,
         degree=degree,
         progress=progress,
+        visits=Visits(design, crossing) if any(crossing.within) else None,
     )
     names, contrasts = crossing.term_names(design), term_contrasts(design, crossing)
     tests, forms = zip(*map(smoothed.test, contrasts), strict=True)
@@ -190,6 +231,7 @@ def fit_kernel(
     )
     if reference == "pooled":
         cautions += _extrapolation(design, cells, overlap.outside)
+    cautions += dropout_cautions(design, crossing, _ONE_VISIT)
     fit = KernelFit(
         design=design,
         cautions=tuple(cautions),

@@ -45,6 +45,9 @@ class KernelANCOVA:
     Akritas, M. G., Arnold, S. F. and Du, Y. (2000). Nonparametric models and methods for
     nonlinear analysis of covariance. Biometrika, 87, 507-526.
 
+    Tsangari, H. and Akritas, M. G. (2004). Nonparametric models and methods for ANCOVA with
+    dependent data. Journal of Nonparametric Statistics, 16, 403-420.
+
     Examples
     --------
     >>> from rankcov import KernelANCOVA, datasets
@@ -71,6 +74,7 @@ class KernelANCOVA:
         data: Any,
         *,
         group: str | Sequence[str] | None = None,
+        subject: str | Sequence[str] | None = None,
         subset: Any = None,
         missing: Missing = "drop",
     ) -> Self:
@@ -84,6 +88,9 @@ class KernelANCOVA:
             A pandas or polars DataFrame, or a dict of columns.
         group : str or list of str, optional
             The factors. By default, the categorical terms.
+        subject : str or list of str, optional
+            The column that identifies subjects, or a list of columns that do so together. A factor
+            that varies within subjects is a within factor, with one row a subject at each level.
         subset : array-like of bool, optional
             The rows to use, as in `data["age"] >= 18`. The others are set aside before anything
             is computed, and do not count as dropped.
@@ -107,7 +114,7 @@ class KernelANCOVA:
         if group is None:
             _check_no_categorical_covariate(terms)
         design, crossing = crossed.from_terms(
-            terms, group=group, subject=None, missing=missing, smallest=_SMALLEST_CELL
+            terms, group=group, subject=subject, missing=missing, smallest=_SMALLEST_CELL
         )
         design = _with_usable_covariates(design)
         _check_size(design, count_cells(design.factors))

@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import TYPE_CHECKING, Literal
 
+import numpy as np
 import pandas as pd
 
+from rankcov._core.contrasts import FTest
 from rankcov._core.permutation.workers import Workers
-from rankcov._estimates.resampling import sampled_test
+from rankcov._design.design import Design
+from rankcov._display.report import Report
 from rankcov._habits import explains_keywords
 from rankcov._kernel import tables
 from rankcov._kernel.fit import KernelFit
@@ -16,15 +19,71 @@ from rankcov._kernel.plots import plot_curves
 from rankcov._kernel.windows import CovariateTest, InteractionTest, WindowTest
 from rankcov._options import check_choice
 from rankcov._reports.data_plot import plot_data
-from rankcov._reports.labels import Labels, term_label
+from rankcov._reports.labels import Labels, in_plain_words, term_label
 from rankcov._reports.plots import plot_profile
 from rankcov._results.base import check_effects_only, labelled
 from rankcov._results.cells import CellResults
 from rankcov._results.resampling import PermutationResult
+from rankcov._storage import Record
 from rankcov._types import Seed
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True, eq=False)
+class AverageCovariateTest(Record):
+    """The result of `average_covariate_test`.
+
+    Attributes
+    ----------
+    fvalue : float
+        The F statistic.
+    df_num, df_denom : float
+        Its degrees of freedom. The first are those of each cell's spline.
+    pvalue : float
+        From the F distribution.
+
+    Examples
+    --------
+    >>> from rankcov import KernelANCOVA, datasets
+    >>> storms = datasets.load_cloud_seeding()
+    >>> res = KernelANCOVA.from_formula("target ~ seeded + comparison", storms).fit()
+    >>> res.average_covariate_test().df_num
+    3
+    """
+
+    fvalue: float
+    df_num: float
+    df_denom: float
+    pvalue: float
+    _design: Design = field(repr=False)  # With its names, and no rows.
+    _nobs: int = field(repr=False)
+
+    def report(self, *, labels: Labels | None = None) -> Report:
+        """One sentence to paste into a paper.
+
+        Parameters
+        ----------
+        labels : dict, optional
+            What to print for columns and levels, as in `Results.summary`.
+
+        Returns
+        -------
+        Report
+
+        Examples
+        --------
+        >>> from rankcov import KernelANCOVA, datasets
+        >>> storms = datasets.load_cloud_seeding()
+        >>> res = KernelANCOVA.from_formula("target ~ seeded + comparison", storms).fit()
+        >>> print(res.average_covariate_test().report())  # doctest: +ELLIPSIS
+        A spline test of the effect of comparison on the ranks of target, averaged over ...
+        """
+        test = FTest(self.fvalue, self.df_num, self.df_denom, self.pvalue)
+        return Report(
+            tables.average_sentence(in_plain_words(self._design, labels), test, self._nobs)
+        )
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -33,7 +92,8 @@ class KernelANCOVAResults(CellResults):
 
     - The tests: `anova_table` and `pvalue`; for a contrast of your own, `contrast_test()`.
     - Which cells differ, and by how much: `relative_effects()` and `pairwise()`.
-    - The covariate: `overlap`, `covariate_test()` and `interaction_test()`.
+    - The covariate: `overlap`, `covariate_test()`, `average_covariate_test()` and
+      `interaction_test()`.
     - To show or paste: `summary()`, `report()` and `plot()`.
 
     Examples
@@ -106,6 +166,36 @@ class KernelANCOVAResults(CellResults):
         """
         workers = Workers(n_jobs=n_jobs, progress=progress)
         return self._window_test(CovariateTest, n_resamples=n_resamples, rng=rng, workers=workers)
+
+    def average_covariate_test(self) -> AverageCovariateTest:
+        """Test that the one covariate has no effect on average over the cells.
+
+        That is its main effect: curves that rise in one cell and fall in another can cancel, which
+        `covariate_test` would still find. The hypothesis is the review's below; the test is
+        rankcov's own, an F test of the cells' mean spline.
+
+        Returns
+        -------
+        AverageCovariateTest
+            With `fvalue`, `df_num`, `df_denom`, `pvalue` and `report()`.
+
+        References
+        ----------
+        Akritas, M. G. and Brunner, E. (2003). Nonparametric models for ANOVA and ANCOVA: a review.
+        In Akritas, M. G. and Politis, D. N. (eds), Recent Advances and Trends in Nonparametric
+        Statistics. Elsevier.
+
+        Examples
+        --------
+        >>> from rankcov import KernelANCOVA, datasets
+        >>> storms = datasets.load_cloud_seeding()
+        >>> res = KernelANCOVA.from_formula("target ~ seeded + comparison", storms).fit()
+        >>> res.average_covariate_test().pvalue < 0.001
+        True
+        """
+        design = self._fit.design
+        rowless = replace(design.rows(np.arange(0)), cautions=(), losses=None)
+        return AverageCovariateTest(*self._fit.average_test(), rowless, design.nobs)
 
     @explains_keywords
     def interaction_test(
@@ -201,15 +291,5 @@ class KernelANCOVAResults(CellResults):
     def _window_test(
         self, kind: type[WindowTest], *, n_resamples: int, rng: Seed, workers: Workers
     ) -> PermutationResult:
-        covariate = self._fit.only_covariate("A test about the covariate")
-        test = kind(self._fit.design.response.codes, covariate.codes, self._fit.cells)
-        sampled = sampled_test(
-            test.draw,
-            observed=float(test.statistic(test.residuals)),
-            name="Window statistic",
-            batch=test.batch,
-            n_resamples=n_resamples,
-            rng=rng,
-            workers=workers,
-        )
+        sampled = self._fit.window_test(kind, n_resamples=n_resamples, rng=rng, workers=workers)
         return PermutationResult(**vars(sampled))

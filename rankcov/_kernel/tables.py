@@ -1,14 +1,34 @@
 """The summary and the prose of a KernelANCOVA fit."""
 
+from contextlib import suppress
+
 from rankcov import _formats as formats
+from rankcov._core.contrasts import FTest
+from rankcov._core.permutation.workers import Workers
+from rankcov._design.design import Design
+from rankcov._display.table import Table
 from rankcov._estimates.resampling import Resampled
 from rankcov._kernel.fit import KernelFit
 from rankcov._kernel.overlap import poorly_covered
-from rankcov._reports.cells import CellPresenter, cell_table
-from rankcov._reports.phrases import compared, covariate_names, describe_factors, header_table
+from rankcov._kernel.windows import CovariateTest, InteractionTest, WindowTest
+from rankcov._reports.cells import CellPresenter, cell_table, factor_roles
+from rankcov._reports.phrases import (
+    compared,
+    covariate_names,
+    describe_factors,
+    f_cells,
+    factor_names,
+    finding,
+    header_table,
+)
 from rankcov._reports.presenter import Page
 from rankcov._reports.sources import Citations
 from rankcov._reports.style import Style
+from rankcov.exceptions import DataError
+
+# The summary's window tests: few draws, on few enough rows to take under a second, and one answer.
+_DRAWS, _SEED = 999, 0
+_MAX_ROWS_FOR_WINDOWS = 5_000
 
 
 class KernelPresenter(CellPresenter[KernelFit]):
@@ -29,7 +49,9 @@ class KernelPresenter(CellPresenter[KernelFit]):
             self.design,
             title="Kernel analysis of covariance",
             method=f"After Akritas, Arnold and Du; {self._smoother}",
-            roles=[("Factors", describe_factors(self.design.factors))],
+            roles=factor_roles(fit)
+            if self.design.blocks
+            else [("Factors", describe_factors(self.design.factors))],
             hypothesis="The term has no effect on the response's distributions, averaged over the "
             f"{self._reference}.",
         )
@@ -43,10 +65,43 @@ class KernelPresenter(CellPresenter[KernelFit]):
         page.notes.append(
             "The variances and degrees of freedom are checked by simulation, not proved."
         )
+        page.advice += self.dropout_advice()
+        if len(self.design.covariates) == 1 and not any(fit.within):
+            self._add_covariate_tests(page)
         return page
 
+    def _add_covariate_tests(self, page: Page) -> None:
+        """Those that the data allow. Their own calls say why any other is refused."""
+        fit, rows = self.fit, []
+        is_quick = fit.design.nobs <= _MAX_ROWS_FOR_WINDOWS
+
+        def add_window_test(hypothesis: str, kind: type[WindowTest]) -> None:
+            test = fit.window_test(kind, n_resamples=_DRAWS, rng=_SEED, workers=Workers(1, False))
+            rows.append([hypothesis, "", "", "", formats.pvalue(test.pvalue)])
+
+        if is_quick:
+            add_window_test("No effect in any cell", CovariateTest)
+        with suppress(DataError):
+            rows.append(["No effect on average over the cells", *f_cells(fit.average_test())])
+        with suppress(DataError):
+            if is_quick:
+                add_window_test("The cells' curves are parallel", InteractionTest)
+        if rows:
+            title = f"Tests of the covariate {covariate_names(self.design)}"
+            header = ["Null hypothesis", "F", "df1", "df2", "p"]
+            page.last_tables.append(page.fold(Table(title, header, rows)))
+        if is_quick:
+            note = (
+                f"The tests of the covariate that have no F are from {_DRAWS} resamples with the "
+                f"seed {_SEED}, so their p-values are at least {formats.pvalue(1 / (_DRAWS + 1))}."
+            )
+            page.notes.append(page.fold(note))
+        else:
+            advice = "With so many rows, covariate_test() and interaction_test() are left out."
+            page.advice.append(page.fold(advice))
+
     def analysis(self) -> str:
-        return "a kernel analysis of covariance"
+        return f"a {'repeated-measures ' * any(self.fit.within)}kernel analysis of covariance"
 
     def sentence(self) -> str:
         return self.anova_type_sentence()
@@ -56,7 +111,7 @@ class KernelPresenter(CellPresenter[KernelFit]):
             return ", over the covariate range that all groups share"
         if len(poorly_covered(self.fit.outside, self.fit.cells.sizes)):
             return ", but the groups overlap poorly on the covariates"
-        return ""
+        return super().caveat()
 
     def assumptions(self) -> list[str]:
         fit = self.fit
@@ -70,13 +125,26 @@ class KernelPresenter(CellPresenter[KernelFit]):
             "the covariates, which no check can show, and that the groups overlap on them.",
             f"At most {formats.percent(fit.outside.max())} of a covariate's values lay beyond a "
             f"group's range; {follows}.",
+            *self.dropout_sentences(),
         ]
 
     def method(self, cite: Citations) -> list[str]:
-        return [
-            f"{compared(self.design)} with {self.analysis()} {cite('akritas_brunner')}.",
-            f"Each group's ranks were smoothed over {covariate_names(self.design)} "
-            f"({self._smoother}), and averaged over the {self._reference}.",
+        has_visits = any(self.fit.within)
+        sources = cite("akritas_brunner", *["tsangari"] * has_visits)
+        sentences = [
+            f"{compared(self.design)} with {self.analysis()} {sources}.",
+            f"Each {'cell' if has_visits else 'group'}'s ranks were smoothed over "
+            f"{covariate_names(self.design)} ({self._smoother}), and averaged over the "
+            f"{self._reference}.",
             f"The tests were ANOVA-type statistics {cite('brunner_dette_munk')}, with variances "
             "that the software's authors derived and checked by simulation.",
         ]
+        return sentences + self.infinite_df_sentences()
+
+
+def average_sentence(design: Design, test: FTest, nobs: int) -> str:
+    return (
+        f"A spline test of the effect of {covariate_names(design)} on the ranks of "
+        f"{design.response.name}, averaged over the levels of {factor_names(design)}, gave "
+        f"{finding(test)} (N = {nobs:,})."
+    )

@@ -82,8 +82,8 @@ class PooledPresenter(OfImputations):
     def mean_name(self) -> str:
         return self.single.mean_name
 
-    def draw_composite(self, ax: "Axes", marks: Marks | None) -> str:
-        return self.single.draw_composite(ax, marks)
+    def draw_hierarchy(self, ax: "Axes", marks: Marks | None) -> str:
+        return self.single.draw_hierarchy(ax, marks)
 
     def findings(self) -> list[str]:
         return [finding(self.fit.f_test)]

@@ -11,6 +11,7 @@ from rankcov._estimates.cautions import ADVICE_LEVEL
 from rankcov._estimates.cells import CellFit
 from rankcov._messages import collect_warnings, count, join
 from rankcov._reports.labels import Labels
+from rankcov._reports.measures import Measure
 from rankcov._reports.phrases import (
     adjusted_for,
     block_names,
@@ -54,17 +55,20 @@ class CellPresenter(Presenter[CellT]):
         The effects are folded, unless they are all that says how a few groups differ.
         """
         fit = self.fit
-        typical = self.typical(fit.cells, style)
-        rows = [[f"{n:,}", text] for n, text in zip(fit.cells.sizes, typical.texts, strict=True)]
-        columns = ["n", typical.heading]
+        made = self.cell_measures(style)
+        rows = list(zip(formats.counts(fit.cells.sizes), *(one.texts for one in made), strict=True))
+        columns = ["n", *(one.heading for one in made)]
         if fit.crossing.replicated:
             subjects = fit.subjects_in(fit.cells.codes)
-            rows = [[f"{n:,}", *row] for n, row in zip(subjects, rows, strict=True)]
+            rows = [(f"{n:,}", *row) for n, row in zip(subjects, rows, strict=True)]
             columns.insert(0, "Subjects")
         groups = cell_table(fit, self.group_title, columns, rows)
+        event = "a response from the cell exceeds"
+        if self.design.censored:
+            event = f"a time from the cell is {self.wording.higher} than"
         definition = (
-            "A relative effect is the chance that a response from the cell exceeds one from all "
-            "cells together, with ties as halves."
+            f"A relative effect is the chance that {event} one from all cells together, with ties "
+            "as halves."
         )
         with collect_warnings() as cautions:
             effects = _effects_table(fit, style)
@@ -73,6 +77,9 @@ class CellPresenter(Presenter[CellT]):
         if fit.effect_kind == "probability" or fit.others or fit.cells.count == 2:
             page.folded += [effects, *page.notes]
         return page
+
+    def cell_measures(self, style: Style) -> list[Measure]:
+        return [self.typical(self.fit.cells, style)]
 
     @property
     def group_title(self) -> str:
@@ -121,6 +128,12 @@ class CellPresenter(Presenter[CellT]):
         if self.fit.dropout is None:
             return []
         return [f"Dropout was checked by Diggle's test {cite('diggle')}, on ranks."]
+
+    def infinite_df_sentences(self) -> list[str]:
+        """For the `method`."""
+        if self.gives_test and any(math.isinf(test.df_denom) for test in self.fit.f_tests):
+            return ["Terms within subjects have infinite denominator degrees of freedom."]
+        return []
 
     def findings(self) -> list[str]:
         """Where an F would have an infinite df, all terms go by the name ATS."""

@@ -115,7 +115,9 @@ def _main_effects(mains: Sequence[Outcome], style: Style, subject: str, *, is_on
         "The levels of each factor are averaged over the other factors.",
         words.effects_note(mains, list(mains[0].effect_cells(None))),
         *words.by_outcome(adjustments, places),
+        *dict.fromkeys(filter(None, map(words.scores_note, mains))),
         *dict.fromkeys(filter(None, map(words.tied_note, mains))),
+        *dict.fromkeys(note for main in mains for note in main.presenter.effect_notes()),
     ]
     return Exhibit(table, notes)
 

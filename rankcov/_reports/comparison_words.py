@@ -130,7 +130,7 @@ def name_test(outcome: Outcome) -> str:
     if compared.test == "own":
         effect = "probability" if compared.win_ratio is None else "win ratio"
         return f"a t test of the {effect} that allows unequal spreads"
-    if compared.test == "means":
+    if compared.test in ("means", "scored"):
         return f"a t test of the {outcome.presenter.mean_name}s"
     if compared.test == "cells":
         return "a t test of the relative effects"
@@ -163,7 +163,7 @@ def note_on_test(outcome: Outcome) -> str:
     if compared.test == "scores" and name_test(outcome) != score_test(outcome):
         test += f", with {name_test(outcome)}"
     note = f"Groups are averaged over {outcome.averaged_over}. " if outcome.averaged_over else ""
-    if compared.meandiff is not None:
+    if compared.meandiff is not None or compared.test == "scored":
         shared = "ranks and the error" if compared.test == "means" else "ranks"
         note += f"The p-values are from {test}, on the {shared} of all groups."
     elif len(outcome.pairs.levels) > 2 and presenter.fit.shares_one_model:

@@ -15,6 +15,7 @@ from rankcov._reports.grade_plot import draw_grades
 from rankcov._reports.marks import Marks
 from rankcov._reports.plot_cells import Drawn, PlotCells
 from rankcov._reports.presenter import Presenter
+from rankcov._reports.survival_plot import draw_curves
 from rankcov._reports.visit_plot import draw_visits
 
 if TYPE_CHECKING:
@@ -42,11 +43,14 @@ def plot_data(
 
 def draw_data(ax: "Axes", presenter: Presenter[Any], marks: Marks | None) -> str:
     """Returns the sentences that explain the plot."""
-    if presenter.design.parts:
-        remarks, has_marks = [presenter.draw_composite(ax, marks)], True
+    if presenter.design.censored:
+        remarks, has_marks = [draw_curves(ax, presenter, marks)], True
+    elif presenter.design.parts:
+        remarks, has_marks = [presenter.draw_hierarchy(ax, marks)], True
     else:
         remarks, has_marks = _draw_response(ax, presenter, marks)
     if marks:
+        remarks += _taken_together(presenter, marks.slices.rest)
         remarks.append(marks.caption if has_marks else _LEFT_TO_TABLE)
     return " ".join(filter(None, [*remarks, presenter.plot_remark]))
 
@@ -67,15 +71,15 @@ def _draw_response(ax: "Axes", presenter: Presenter[Any], marks: Marks | None) -
     if is_scale(marks.baseline.after if marks and marks.baseline else stacked(responses)):
         # The bars that are compared lie next to each other.
         order = [*marks.slices.by, *marks.slices.term] if marks else shown
-        drawn = draw_grades(ax, PlotCells(presenter, order, marks))
-    else:
-        on_x = max(shown, key=lambda k: (within[k], shown.index(k)))
-        order = [*(k for k in shown if k != on_x), on_x]
-        drawn = (draw_visits if within[on_x] else draw_boxes)(
-            ax, PlotCells(presenter, order, marks)
-        )
-    if rest := [k for k in range(len(design.factors)) if k not in shown]:
-        names = join([design.factors[k].name for k in rest])
-        counted = ", so n counts measurements" if any(within[k] for k in rest) else ""
-        drawn.remarks.append(f"All levels of {names} are taken together{counted}.")
-    return drawn
+        return draw_grades(ax, PlotCells(presenter, order, marks))
+    on_x = max(shown, key=lambda k: (within[k], shown.index(k)))
+    order = [*(k for k in shown if k != on_x), on_x]
+    return (draw_visits if within[on_x] else draw_boxes)(ax, PlotCells(presenter, order, marks))
+
+
+def _taken_together(presenter: Presenter[Any], rest: list[int]) -> list[str]:
+    if not rest:
+        return []
+    names = join([presenter.design.factors[k].name for k in rest])
+    counted = ", so n counts measurements" if any(presenter.fit.within[k] for k in rest) else ""
+    return [f"All levels of {names} are taken together{counted}."]

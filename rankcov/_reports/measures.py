@@ -173,6 +173,12 @@ def follow_up(part: Part, cells: Partition, digits: int | None) -> Measure:
     return Measure(f"Median follow-up{in_unit(unit)}", texts)
 
 
+def time_in_words(part: Part, code: int) -> str:
+    """As in "103 days", if the unit is known."""
+    part, unit = _with_unit(part)
+    return f"{part.levels[code]:.6g} {unit}".strip()
+
+
 def _with_unit(part: Part) -> tuple[Part, str]:
     """In numbers. The unit is that of durations, or a name of the time that is nothing else."""
     part, unit = censored.in_numbers(part)

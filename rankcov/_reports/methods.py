@@ -124,7 +124,7 @@ def _comparison_sentences(outcome: Outcome, cite: Citations) -> list[str]:
             f"with intervals{presenter.difference_scale}.",
         )
     if compared.meandiff is not None:
-        return sentences
+        return [*sentences, words.scores_note(outcome)]
     second, first = ("one group", "the other")
     if len(outcome.pairs.levels) == 2:
         _, second, first = outcome.rows[0]
@@ -182,8 +182,8 @@ def _test_sentences(outcome: Outcome, cite: Citations) -> list[str]:
         strata = outcome.presenter.fit.pairs_share_strata
         centred = ", which were ranked over all strata and centred in each" if strata else ""
         return [f"{subject} by {words.name_test(outcome)}, with the error of all groups{centred}."]
-    if compared.test == "cells":
-        scale = outcome.presenter.difference_scale
+    if compared.test in ("cells", "scored"):
+        scale = outcome.presenter.difference_scale * (compared.meandiff is not None)
         return [
             f"{subject} by {words.name_test(outcome)}, which come from the ranks of all cells and "
             "so depend on them all.",

@@ -57,6 +57,7 @@ class Wording(NamedTuple):
 class Page:
     """A model's part of its summary. The effects go between `tables` and `later_tables`.
 
+    The `last_tables` go after all that a summary adds, so that those keep their positions.
     `advice` is for the screen alone. The later tables are folded, and so are the tables, notes and
     advice that were passed to `fold`. A note that is a Caution becomes a warning.
     """
@@ -65,6 +66,7 @@ class Page:
     notes: list[str]
     advice: list[str] = field(default_factory=list)
     later_tables: list[Table] = field(default_factory=list)
+    last_tables: list[Table] = field(default_factory=list)
     folded: list[Table | str] = field(default_factory=list)
 
     def fold(self, part: _PartT) -> _PartT:
@@ -236,7 +238,15 @@ class Presenter(Generic[FitT]):
 
     @property
     def wording(self) -> Wording:
+        if part := self.design.censored:
+            higher, lower = ("shorter", "longer") if part.shorter_wins else ("longer", "shorter")
+            return Wording("the time to the event", higher, lower, f"{higher} time")
         return Wording(self.design.response.name)
+
+    @property
+    def horizon(self) -> float | None:
+        """For a plot: the time up to which a Surv is compared, if the model stops short."""
+        return None
 
     def typical(self, cells: Partition, style: Style) -> Measure:
         """What is typical of the response in each cell; for a Hierarchy, of its first part."""
@@ -296,8 +306,8 @@ class Presenter(Generic[FitT]):
             names.append(f"the strata of {block_words(self.design)}")
         return f"The test adjusts for {join(names)}; the plot is not adjusted." if names else ""
 
-    def draw_composite(self, ax: "Axes", marks: Marks | None) -> str:
-        """Draw the data of a Surv or a Hierarchy, and say what that shows."""
+    def draw_hierarchy(self, ax: "Axes", marks: Marks | None) -> str:
+        """Draw the data of a Hierarchy, and say what that shows."""
         raise NotImplementedError
 
     def probability_method(self, cite: Citations) -> str:

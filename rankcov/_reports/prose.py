@@ -198,7 +198,7 @@ def _compare(outcome: Outcome, style: Style) -> list[str]:
         if len(outcome.rows) <= _MAX_SENTENCES
         else _tally(outcome)
     )
-    if compared.test == "cells":
+    if compared.meandiff is not None and compared.test != "means":
         sentences.append(_RELATIVE_EFFECT)
     sentences += outcome.presenter.pair_details(outcome.pairs)[1]
     if compared.win_ratio is not None and compared.meandiff is None and words.is_censored(outcome):

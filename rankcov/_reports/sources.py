@@ -76,6 +76,26 @@ SOURCES = {
         "review. In M. G. Akritas & D. N. Politis (Eds.), *Recent Advances and Trends in "
         "Nonparametric Statistics*. Elsevier.",
     ),
+    "akritas_brunner_1997": (
+        "Akritas & Brunner, 1997",
+        "Akritas, M. G., & Brunner, E. (1997). Nonparametric methods for factorial designs with "
+        "censored data. *Journal of the American Statistical Association, 92*, 568-576.",
+    ),
+    "ogorman": (
+        "O'Gorman & Akritas, 2001",
+        "O'Gorman, J. T., & Akritas, M. G. (2001). Nonparametric models and methods for designs "
+        "with dependent censored data. *Biometrics, 57*, 88-95.",
+    ),
+    "brunner_munzel_puri": (
+        "Brunner et al., 1999",
+        "Brunner, E., Munzel, U., & Puri, M. L. (1999). Rank-score tests in factorial designs with "
+        "repeated measures. *Journal of Multivariate Analysis, 70*, 286-317.",
+    ),
+    "tsangari": (
+        "Tsangari & Akritas, 2004",
+        "Tsangari, H., & Akritas, M. G. (2004). Nonparametric models and methods for ANCOVA with "
+        "dependent data. *Journal of Nonparametric Statistics, 16*, 403-420.",
+    ),
     "brunner_dette_munk": (
         "Brunner et al., 1997",
         "Brunner, E., Dette, H., & Munk, A. (1997). Box-type approximations in nonparametric "

@@ -49,7 +49,7 @@ def summarise(
     own = [*fit.all_cautions, *later_cautions, *median_cautions(fit.design)]
     notes = list(dict.fromkeys([*own, *effects.notes, *page.notes]))
     notes.sort(key=lambda note: not isinstance(note, Caution))
-    tables = [*page.tables, *effects.tables, *page.later_tables, *pairs]
+    tables = [*page.tables, *effects.tables, *page.later_tables, *pairs, *page.last_tables]
     of_effects_alone = [part for part in effects.folded if part not in page.notes]
     folded = [*page.folded, *of_effects_alone, *page.later_tables]
     hidden = [k for k, table in enumerate(tables) if table in folded]

@@ -359,8 +359,8 @@ def annotated(table: pd.DataFrame, fit: Fit, title: str, **facts: Any) -> pd.Dat
         table.attrs["sooner"] = sooner
     if "events" in table and fit.design.censored:
         table.attrs["censored"] = True
-    if "t" in table and fit.note_on_t:
-        table.attrs["note"] = fit.note_on_t
+    if note := fit.footnote(table.columns):
+        table.attrs["note"] = note
     return table
 
 

@@ -12,6 +12,7 @@ FACTORIAL = json.loads((HERE / "r_factorial.json").read_text())
 WEIGHTED = json.loads((HERE / "r_weighted.json").read_text())
 ORDINAL = json.loads((HERE / "r_ordinal.json").read_text())
 COMPARISONS = json.loads((HERE / "comparisons.json").read_text())
+CENSORED_FACTORIAL = json.loads((HERE / "censored_factorial.json").read_text())
 
 _PREPARE = {
     "strep_tb": lambda df: df.assign(baseline_condition=df.baseline_condition.str[0].astype(int)),

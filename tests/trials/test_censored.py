@@ -206,7 +206,7 @@ def test_unequal_censoring_and_small_samples_are_warned_of():
         (lambda d: fit(d, HIERARCHY).logrank_test(), "written Surv"),
         (lambda d: fit(d, HIERARCHY).describe(), "no mean or median"),
         (lambda _: fit(follow_up(groups="abc"), SURV).logrank_test(), "each pair"),
-        (lambda d: RankFactorial.from_formula(SURV, d), "Only RankANCOVA"),
+        (lambda d: RankFactorial.from_formula(HIERARCHY, d), "Only RankANCOVA"),
         (lambda d: WeightedANCOVA.from_formula(SURV, d), "Only RankANCOVA"),
         (lambda d: KernelANCOVA.from_formula(SURV, d), "Only RankANCOVA"),
         (lambda d: rankcov.screen(rankcov.Surv(d.days, d.died), "g", d), "Only RankANCOVA"),

@@ -16,7 +16,7 @@ from rankcov._types import FloatArray, IntArray
 
 # Rows are taken this many at a time wherever a whole copy of the columns would be needed.
 CHUNK_ROWS = 2**13
-_MAX_SPLINE_DF = 8
+MAX_SPLINE_DF = 8
 _MAX_CHOSEN_COLUMNS = 200
 # The rows that a column needs, before curves, products and more flexible curves are added.
 _ROWS_FOR_CURVES = 4
@@ -79,7 +79,7 @@ def choose_columns(
     if spline_df is not None:
         return spline_df, products
     df = 2 if curved else 1
-    while 2 <= df < min(_MAX_SPLINE_DF, size**0.25) and affordable(
+    while 2 <= df < min(MAX_SPLINE_DF, size**0.25) and affordable(
         df + 1, products, _ROWS_FOR_MORE_KNOTS
     ):
         df += 1

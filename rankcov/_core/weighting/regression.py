@@ -6,6 +6,7 @@ weights, is ours.
 """
 
 from itertools import combinations_with_replacement
+from typing import Protocol
 
 import numpy as np
 
@@ -166,6 +167,14 @@ def orthonormal(loadings: FloatArray) -> FloatArray:
     return np.asarray(np.linalg.solve(np.linalg.cholesky(loadings @ loadings.T), loadings))
 
 
+class Estimator(Protocol):
+    """What the test needs of a `WeightedRegression`."""
+
+    def loadings(self, contrast: FloatArray) -> FloatArray: ...
+
+    def hotelling_df(self, loadings: FloatArray) -> float: ...
+
+
 class HotellingTest:
     """The test that C p = 0, for a contrast C of r independent rows, and any number of responses.
 
@@ -175,7 +184,7 @@ class HotellingTest:
         F = T (eta - r + 1) / (eta r),      on r and eta - r + 1 df
     """
 
-    def __init__(self, regression: WeightedRegression, contrast: FloatArray) -> None:
+    def __init__(self, regression: Estimator, contrast: FloatArray) -> None:
         self.loadings = orthonormal(regression.loadings(contrast))
         self.df_num = len(contrast)
         self.eta = regression.hotelling_df(self.loadings)
