@@ -154,8 +154,8 @@ def visits(
 ) -> dict[str, Any]:
     """Two groups at three visits. The second group's covariates are half a standard deviation up.
 
-    Covariates are baselines, unless they are "changing". "missed" has five grades, and lacks a sixth
-    of its visits.
+    Covariates are baselines, unless they are "changing". "missed" has five grades, and lacks a
+    sixth of its visits.
     """
     subject, visit = np.divmod(np.arange(6 * size), 3)
     group = subject // size

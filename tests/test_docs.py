@@ -7,6 +7,7 @@ import pytest
 
 from docs import refresh
 from docs.reference import api_page
+from tests.samples import ignore_warnings
 
 
 @pytest.mark.parametrize("page", refresh.PAGES, ids=lambda page: page.name)
@@ -41,3 +42,16 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.M)
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+@ignore_warnings
+def test_every_call_in_the_table_of_the_papers_methods_runs():
+    page, namespace = (refresh.DOCS / "papers.md").read_text("utf-8"), {}
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], namespace)
+    cells = re.findall(r"^\| [^|]+ \| ([^|]*`[^|]*) \|", page, re.MULTILINE)
+    calls = [call for cell in cells for call in re.findall("`([^`]+)`", cell)]
+    assert len(calls) > 40
+    for call in calls:
+        made = eval(call, namespace)
+        made = made.fit() if hasattr(type(made), "fit") else made
+        assert made is not None, call

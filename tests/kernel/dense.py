@@ -50,7 +50,8 @@ class Dense:
             self.biases.append(a @ (w[rows] @ z[rows] - z[rows]) * (len(rows) >= 100))
             self.effective.append(1 / (a @ a))
         self.effects, self.variances, self.cell_df = np.array([p, v, nu])
-        m = np.transpose(m)
+        self.points = m = np.transpose(m)
+        self.own = own
         self.between = sum(len(rows) * np.cov(m[rows].T) for rows in members)
         self.b, self.df = m - np.transpose(cdfs), nobs - len(members)
         for rows in members:
