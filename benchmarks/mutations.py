@@ -24,6 +24,11 @@ PINNED = [
 
 # The file, the text to find once in it, and what replaces that.
 MUTATIONS = [
+    ("_core/pseudo_values.py", "2 * times.astype(np.int64) + ~events", "2 * times + events"),
+    ("_core/pseudo_values.py", "tails[..., 1:] / self.surviving", "tails[..., 1:]"),
+    ("_factorial/scores.py", "estimates.mixture + 0.5) / (nobs + 1)", "estimates.mixture) / nobs"),
+    ("_kernel/estimate.py", "visits.subjects.count - visits.groups.count", "visits.subjects.count"),
+    ("_kernel/average.py", "1 / sum(1 / own.hotelling_df", "1 / max(1 / own.hotelling_df"),
     ("_ordinal/standardised.py", "own_shares -= own_shares.mean()", "own_shares *= 0"),
     ("_ordinal/standardised.py", "-a * b * d / 2", "-a * b * d / 2.001"),
     ("_ordinal/likelihood.py", "is_moving | (now > _LOST_INFORMATION * at_first)", "is_moving"),

@@ -206,6 +206,33 @@ def visit_rows() -> Iterator[list[str]]:
         ]
 
 
+def crossover(rng: np.random.Generator, size: int) -> list[float]:
+    subject, period = np.divmod(np.arange(2 * size), 2)
+    x, level = rng.normal(size=(2, size))[:, subject]
+    data = {"y": x + level + rng.normal(size=2 * size), "x": x, "id": subject, "period": period}
+    data["drug"] = (subject + period) % 2
+    try:
+        res = KernelANCOVA.from_formula("y ~ C(drug) * C(period) + x", data, subject="id").fit()
+    except DataError:
+        return [np.nan] * 4
+    return [is_warned(res), *(res.pvalue <= 0.05)]
+
+
+def crossover_rows() -> Iterator[list[str]]:
+    for size in (12, 16, 30, 60):
+        runs = simulate(crossover, RUNS, size, size)
+        rates, silent = (
+            np.nanmean(runs, axis=0),
+            np.nanmean(runs[:, 1:] * (1 - runs[:, :1]), axis=0),
+        )
+        yield [
+            str(size),
+            percent_range(rates[1:]),
+            percent(rates[0]),
+            judged(silent.max(), at_most=HIGHEST_LEVEL),
+        ]
+
+
 def interaction_found(rng: np.random.Generator) -> list[float]:
     data, formula = visits(rng, 40, 1, "baseline", effect=0.25), visits_formula(1)
     fits = [
@@ -257,6 +284,7 @@ STUDIES = {
     "dependent": (["Design", "A cell", "Terms", "Pairs", *LEVELS], dependent_rows),
     "scores": (["Design", "A cell", "Normal", "Savage", "Median"], scored_rows),
     "visits": (["Covariates", "A group", "ATS", "WTS", "Pairs", *LEVELS], visit_rows),
+    "crossover": (["Subjects", "ATS", *LEVELS[:2]], crossover_rows),
     "power": (["Kernel", "Weighted"], visit_power),
     "average": (["Curves", *AVERAGED], average_rows),
 }

@@ -52,6 +52,4 @@ def test_every_call_in_the_table_of_the_papers_methods_runs():
     calls = [call for cell in cells for call in re.findall("`([^`]+)`", cell)]
     assert len(calls) > 40
     for call in calls:
-        made = eval(call, namespace)
-        made = made.fit() if hasattr(type(made), "fit") else made
-        assert made is not None, call
+        assert not hasattr(type(eval(call, namespace)), "fit"), f"{call} stops short of a result"

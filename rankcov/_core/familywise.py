@@ -84,9 +84,9 @@ class Dependence(NamedTuple):
         else:
             covariance = self.covariance[np.ix_(used, used)]
         variances = covariance.diagonal()[:, None] + covariance.diagonal() - 2 * covariance
-        if not variances[first, second].all():
+        variances = np.round(variances / (variances.max() or 1), _DECIMALS)
+        if not np.all(variances[first, second] > 0):
             return partial(_any_of, n_independent=len(first))
-        variances = np.round(variances / variances.max(), _DECIMALS)
 
         n_all = len(used) * (len(used) - 1) // 2
         of_t: Callable[[FloatArray], FloatArray]

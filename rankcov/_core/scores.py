@@ -114,12 +114,20 @@ def user_scores(function: Callable[[Any], Any], points: FloatArray) -> FloatArra
     try:
         table = np.asarray(function(points), dtype=float)
     except (TypeError, ValueError):  # Written for one number at a time.
-        table = np.asarray([function(point) for point in points.tolist()], dtype=float)
+        table = np.asarray([_as_number(function(point)) for point in points.tolist()])
     if table.shape != points.shape or not np.isfinite(table).all():
         raise DataError(
-            "The scores function must give one finite number for each point between 0 and 1."
+            "The scores function must give one finite number for each point between 0 and 1. "
+            "Of a distribution, give its quantile function, as in scipy.stats.norm.ppf."
         )
     return table
+
+
+def _as_number(value: Any) -> float:
+    try:
+        return float(value)
+    except (TypeError, ValueError):
+        return np.nan
 
 
 def expected_normal_order(size: int) -> FloatArray:

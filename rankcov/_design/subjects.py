@@ -117,7 +117,9 @@ def _repeat_hint(design: Design, frame: Frame, subject_and_cell: IntArray) -> st
             few_values and not pd.MultiIndex.from_arrays([subject_and_cell, codes]).has_duplicates
         )
 
-    for covariate in design.covariates:
+    # Age may tell apart two subjects who share a label, but has far more values than visits would.
+    most_values = 2 * np.unique(subject_and_cell, return_counts=True)[1].max()
+    for covariate in (c for c in design.covariates if len(c.levels) <= most_values):
         if not covariate.role and tells_apart(covariate.codes):
             remedy = "add it to group=" if covariate.kind == "label" else "make it a factor"
             return (

@@ -38,7 +38,7 @@ def warn_of_no_variance(pairs: Pairs, tests: PairTests) -> None:
         warn(
             EstimateCaution(
                 f"The differences {pairs.name(flat)} have no estimated variance, as the groups are "
-                "separated or constant, so their p-values are NaN. For an exact test, fit "
-                "RankANCOVA (with subjects as strata) and use compare(exact=True)."
+                "separated or their scores constant, so their p-values are NaN. For an exact test, "
+                "fit RankANCOVA (with any subjects as strata) and use compare(exact=True)."
             )
         )

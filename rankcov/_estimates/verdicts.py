@@ -75,7 +75,8 @@ def conclude(
         if evidence.meandiff is not None and name != "meandiff":
             rows[:, 1:] = np.nan
             continue
-        rows[np.isnan(tests.pvalues), int(name == "meandiff") :] = np.nan
+        if evidence.test != "scored":  # Scores can be constant where the ranks are not.
+            rows[np.isnan(tests.pvalues), int(name == "meandiff") :] = np.nan
         denied |= sides * (rows[:, 0] - null) < -CANCELLATION
         if evidence.asks_probability:
             gap = 0 if name == "hl_shift" else _SHORT_OF_NULL

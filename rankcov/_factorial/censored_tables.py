@@ -81,7 +81,7 @@ class CensoredPresenter(FactorialPresenter):
         if dependence and CENSORING_LEVEL <= dependence.pvalue < ADVICE_LEVEL:
             page.advice.append(
                 f"A test of censoring has p < {ADVICE_LEVEL}, so it may depend on "
-                f"{dependence.name(self.design)}. Confirm with bands of that as a factor."
+                f"{dependence.name(self.fit.design)}. Confirm with bands of that as a factor."
             )
         return page
 
@@ -98,7 +98,7 @@ class CensoredPresenter(FactorialPresenter):
     def caveat(self) -> str:
         dependence = self.fit.censoring_dependence
         if dependence and dependence.pvalue < CENSORING_LEVEL:
-            name = dependence.name(self.design)
+            name = dependence.name(self.fit.design)
             return f", but censoring depends on {name}, which these tests assume it does not"
         return super().caveat()
 
@@ -108,7 +108,7 @@ class CensoredPresenter(FactorialPresenter):
     def assumptions(self) -> list[str]:
         sentences = [f"It assumes that {_UNINFORMATIVE}, which no check can show."]
         if dependence := self.fit.censoring_dependence:
-            name, follows = dependence.name(self.design), "so there was no sign that it does"
+            name, follows = dependence.name(self.fit.design), "so there was no sign that it does"
             if dependence.pvalue < ADVICE_LEVEL:
                 verb = "are" if dependence.pvalue < CENSORING_LEVEL else "may be"
                 follows = f"for {name}, so the effects {verb} biased"

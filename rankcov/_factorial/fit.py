@@ -204,12 +204,14 @@ class FactorialFit(CellFit):
 
         return slices.stack(in_slice)
 
+    def evidence(self, slices: Slices, pairs: Pairs, request: Request) -> list[Evidence]:
+        if self.is_scored:
+            request.needs_own_rows("With scores=, all cells are scored together")
+        return super().evidence(slices, pairs, request)
+
     def evidence_of_cells(self, slices: Slices, pairs: Pairs, request: Request) -> list[Evidence]:
         """Quade's pairs, with common slopes. A hypothesis about effects is one about `prob`."""
         studentised = self.of_effects or self.crossing.replicated
-        tests_scores = self.is_scored and request.equal_var
-        if tests_scores:
-            request.needs_own_rows("With scores=, all cells are scored together")
         if studentised and request.exact:
             raise DataError(
                 'Under hypothesis="effect", or with replicates, the rows cannot be relabelled. '
@@ -217,7 +219,7 @@ class FactorialFit(CellFit):
             )
         parts = one_way_designs(self, slices, within_strata=self.pairs_share_strata)
         rows = [PairRows(part, pairs, subjects) for part, subjects in parts]
-        if tests_scores:
+        if self.is_scored:
             scored = zip(evidence_of_scores(self, self.testing, slices, pairs), rows, strict=True)
             return [with_estimates(*both, request) for both in scored]
         n_groups = self.inference.effects.groups.count
@@ -238,7 +240,7 @@ class FactorialFit(CellFit):
     ) -> list[Evidence]:
         """With scores, the differences keep their limits, and the tests are of the scores."""
         of_ranks = super().evidence_of_differences(slices, pairs, request)
-        if not self.is_scored or not request.equal_var:
+        if not self.is_scored:
             return of_ranks
         return [
             replace(scored, meandiff=ranked.meandiff, meandiff_tests=ranked.tests)

@@ -33,11 +33,10 @@ def check_scores(scores: Any, design: Design, *, of_effects: bool) -> None:
             'scores=; or for one factor, use RankANCOVA with scores="logrank" or "peto".'
         )
     if not is_named and not callable(scores):
-        given = quote(scores) if isinstance(scores, str) else f"a {type(scores).__name__}"
+        given = quote(scores) if isinstance(scores, str | None) else f"a {type(scores).__name__}"
         raise DataError(
             f"RankFactorial's scores must be one of {some(_NAMES, len(_NAMES))}, or a function on "
-            f'(0, 1); not {given}. With no censoring, the log-rank scores are "savage". Covariates '
-            'are always ranked; RankANCOVA takes "identity", and scores for each variable.'
+            f"(0, 1); not {given}.{_hint(scores)}"
         )
     if of_effects:
         raise DataError(
@@ -46,13 +45,22 @@ def check_scores(scores: Any, design: Design, *, of_effects: bool) -> None:
         )
 
 
+def _hint(scores: Any) -> str:
+    name = scores if isinstance(scores, str) else ""
+    if name == "logrank":
+        return ' With no censoring, the log-rank scores are "savage".'
+    if name == "identity" or hasattr(scores, "keys"):
+        return ' RankANCOVA takes "identity", and scores for each variable.'
+    return ""
+
+
 def score_table(scores: Any, design: Design, estimates: Effects) -> FloatArray | None:
     """The score of each distinct response, from its pseudo-rank u; None for Wilcoxon's.
 
         J((N u + 1/2) / (N + 1))
 
-    They are divided by the range of J over 1 / (N + 1) to N / (N + 1). No test changes, but the
-    tolerances can then take any function's scores to be of unit size.
+    They are divided by the range of J over 1 / (N + 1) to N / (N + 1), and turned round if they
+    fall. No test changes, but any function's scores are then of unit size, and higher is higher.
     """
     if not callable(scores) and scores == "wilcoxon":
         return None
@@ -67,4 +75,5 @@ def score_table(scores: Any, design: Design, estimates: Effects) -> FloatArray |
             "left to compare. Use other scores."
         )
     untied = user_scores(function, np.arange(1, nobs + 1) / (nobs + 1))
-    return np.asarray((table - table[0]) / (np.ptp(untied) or np.ptp(table)))
+    direction = -1 if (table - table.mean()) @ points < 0 else 1
+    return np.asarray(direction * (table - table[0]) / (np.ptp(untied) or np.ptp(table)))

@@ -81,18 +81,14 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
         """For the header."""
         if not self.fit.is_scored:
             return []
-        return [("Scores", f"{self._scores} in the tests; ranks in the effects and limits")]
+        return [("Scores", f"{self.tested_scores} in the tests; ranks in the effects and limits")]
 
     @property
-    def _scores(self) -> str:
+    def tested_scores(self) -> str:
         return formats.scores_name(self.fit.scores)
 
-    @property
-    def mean_name(self) -> str:
-        return f"mean {self._scores.removesuffix('s')}" if self.fit.is_scored else super().mean_name
-
     def plot_title(self) -> str:
-        return super().plot_title() + f"\nTests of {self._scores}" * self.fit.is_scored
+        return super().plot_title() + f"\nTests of {self.tested_scores}" * self.fit.is_scored
 
     def _strata_advice(self) -> list[str]:
         """Their df are charged to every term, though they cancel within subjects."""
@@ -112,7 +108,7 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
         return f"a {'repeated-measures' if any(self.fit.within) else kind} rank analysis"
 
     def analysis(self) -> str:
-        options = [self._scores] * self.fit.is_scored
+        options = [self.tested_scores] * self.fit.is_scored
         options += ["small-sample corrections"] * self.fit.small_sample
         return self._kind + f" (with {join(options)})" * bool(options)
 
@@ -158,9 +154,9 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
                 f"Hypotheses about the {self._tested} were tested by ANOVA-type statistics (ATS; "
                 f"{cite('brunner_dette_munk').removeprefix('(')}, which follow F distributions.",
             ]
-        if self.fit.is_scored and self.pools_spreads:
+        if self.fit.is_scored:
             sentences.append(
-                f"In the tests, the ranks were replaced by {self._scores} "
+                f"In the tests, the ranks were replaced by {self.tested_scores} "
                 f"{cite('brunner_munzel_puri')}."
             )
         sentences += self.infinite_df_sentences()

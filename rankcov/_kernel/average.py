@@ -17,6 +17,9 @@ from rankcov._tolerances import EXACT_FIT
 from rankcov._types import FloatArray
 from rankcov.exceptions import DataError
 
+# With no more denominator df, even a very close relation is not significant.
+_FEWEST_DF = 3
+
 
 def average_test(design: Design, covariate: Variable, cells: Partition) -> FTest:
     """Each cell's ranks are regressed on a natural spline of the covariate's normal scores.
@@ -25,7 +28,7 @@ def average_test(design: Design, covariate: Variable, cells: Partition) -> FTest
 
         d = min(8, round(n^(1/3))),         for the n rows of the smallest cell
 
-    d is lowered until every cell can fit as many slopes, and the test has denominator df.
+    d is lowered until every cell can fit as many slopes, and over 3 denominator df are left.
     """
     ranks, coded = (
         unit_ranks(design.response.codes),
@@ -38,7 +41,7 @@ def average_test(design: Design, covariate: Variable, cells: Partition) -> FTest
             continue
         splines = _CellSplines(columns, cells)
         test = HotellingTest(splines, np.eye(len(columns)))
-        if test.df_denom > 0:
+        if test.df_denom > (_FEWEST_DF if spline_df > 1 else 0):
             residuals = splines.residuals(ranks)
             _check_noise(design, residuals)
             return FTest.of(float(test.fvalues(ranks, residuals)), test.df_num, test.df_denom)

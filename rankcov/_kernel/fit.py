@@ -14,7 +14,7 @@ from rankcov._core.permutation.workers import Workers
 from rankcov._core.scores import unit_ranks
 from rankcov._design.cells import Crossing, cell_index, name_cells
 from rankcov._design.design import Design, Variable
-from rankcov._estimates.cautions import row_shifts, term_cautions
+from rankcov._estimates.cautions import few_subjects, row_shifts, term_cautions
 from rankcov._estimates.cells import CellFit, Limits, term_contrasts
 from rankcov._estimates.dropout import dropout_cautions
 from rankcov._estimates.fit import EffectKind
@@ -26,7 +26,7 @@ from rankcov._kernel.estimate import KernelEstimate, estimate
 from rankcov._kernel.overlap import Overlap, poorly_covered
 from rankcov._kernel.visits import Visits
 from rankcov._kernel.windows import WindowTest
-from rankcov._messages import Caution, EstimateCaution, ValidityCaution, some, warn
+from rankcov._messages import Caution, EstimateCaution, ValidityCaution, count, some, warn
 from rankcov._options import USUAL_ALPHA
 from rankcov._types import BoolArray, FloatArray, IntArray, Seed
 from rankcov.exceptions import DataError
@@ -38,12 +38,15 @@ _SMALLEST_EFFECTIVE_SIZE = 4
 _SMALL_BIAS = 0.3
 # In a smaller cell the bias is slight beside the noise, and so its estimate is mostly noise.
 _FEWEST_FOR_BIAS = 100
-# Denominator df below both this number and this share of the rows deserve an explanation.
+# Denominator df below both this number and this share of the subjects deserve an explanation.
 _FEW_DF = 15
 _FEW_DF_PER_ROW = 0.05
 _BAND_POINTS = 30
 # Pairs times cells that are held at once.
 _CHUNK_ENTRIES = 2**20
+_FOR_FEW_SUBJECTS = (
+    "Use WeightedANCOVA or, for randomised groups, RankFactorial's fit(small_sample=True)."
+)
 _ONE_VISIT = "fit WeightedANCOVA to the rows of one visit in each imputed data set"
 
 
@@ -212,6 +215,7 @@ def fit_kernel(
     progress: bool | None,
 ) -> KernelFit:
     in_reference = overlap.common if reference == "overlap" else np.ones(design.nobs)
+    visits = Visits(design, crossing) if any(crossing.within) else None
     smoothed = estimate(
         response=design.response.codes,
         covariates=[covariate.codes for covariate in design.covariates],
@@ -220,7 +224,7 @@ def fit_kernel(
         bandwidth=bandwidth,
         degree=degree,
         progress=progress,
-        visits=Visits(design, crossing) if any(crossing.within) else None,
+        visits=visits,
     )
     names, contrasts = crossing.term_names(design), term_contrasts(design, crossing)
     tests, forms = zip(*map(smoothed.test, contrasts), strict=True)
@@ -231,7 +235,11 @@ def fit_kernel(
     )
     if reference == "pooled":
         cautions += _extrapolation(design, cells, overlap.outside)
-    cautions += dropout_cautions(design, crossing, _ONE_VISIT)
+    if visits:
+        named = zip(names, (FTest(*row[:4]) for row in tests), strict=True)
+        sizes, df = visits.groups.sizes, smoothed.df_between
+        cautions += few_subjects(design, named, sizes=sizes, df=df, remedy=_FOR_FEW_SUBJECTS)
+        cautions += dropout_cautions(design, crossing, _ONE_VISIT)
     fit = KernelFit(
         design=design,
         cautions=tuple(cautions),
@@ -276,14 +284,17 @@ def _spent_df(fit: KernelFit) -> list[Caution]:
     df_denom = np.min([test.df_denom for test in fit.f_tests])
     by_chance = 2 / (sizes + 1)  # The share that a sample's range leaves out.
     spent = (cell_df <= df_denom) & (fit.outside > by_chance)
-    is_few = df_denom < min(_FEW_DF, _FEW_DF_PER_ROW * fit.design.nobs)
+    units, unit = (
+        (len(fit.subjects.levels), "subject") if any(fit.within) else (fit.design.nobs, "row")
+    )
+    is_few = df_denom < min(_FEW_DF, _FEW_DF_PER_ROW * units)
     if not spent.any() or not is_few or fit.reference == "overlap":
         return []
     return [
         ValidityCaution(
             f"A few rows of {name_cells(fit.design.factors, np.flatnonzero(spent))} stand in for "
             f"all the values of {some(c.name for c in fit.design.covariates)} that lie beyond "
-            f"them, so {fit.design.nobs:,} rows leave only {df_denom:.0f} denominator df, and the "
+            f"them, so {count(units, unit)} leave only {df_denom:.0f} denominator df, and the "
             'test has little power. Use WeightedANCOVA, or fit(reference="overlap").'
         )
     ]

@@ -200,8 +200,8 @@ def _check_no_categorical_covariate(terms: Terms) -> None:
 
 def _categorical_error(name: str, remedy: str) -> DataError:
     return DataError(
-        f"{name!r} is categorical, and a categorical covariate cannot be smoothed. To adjust "
-        f"for it, use WeightedANCOVA. {remedy} to make it a factor."
+        f"{name!r} is categorical, and a categorical covariate cannot be smoothed. "
+        f"{remedy} to make it a factor. To adjust for it instead, use WeightedANCOVA."
     )
 
 

@@ -257,9 +257,9 @@ class KernelANCOVAResults(CellResults):
         Parameters
         ----------
         kind : {"curves", "effects", "data"}, optional
-            `"curves"`, the default with one covariate: each cell's smooth and its pointwise 95%
-            band, with the range that all share shaded. `"effects"`: the adjusted effects, with 95%
-            intervals. `"data"`: the response in its own units, under the tests.
+            `"curves"`, the default with one covariate and no visits: each cell's smooth and its
+            pointwise 95% band, with the range that all share shaded. `"effects"`: the adjusted
+            effects, with 95% intervals. `"data"`: the response in its own units, under the tests.
         ax : matplotlib Axes, optional
             Where to draw. By default, on a new figure.
         term : str, optional
@@ -281,6 +281,7 @@ class KernelANCOVAResults(CellResults):
         check_choice("kind", kind, ("curves", "effects", "data", None))
         if kind is None:
             has_curves = term is None and len(self._fit.design.covariates) == 1
+            has_curves &= not any(self._fit.within)
             kind = "curves" if has_curves else "effects"
         check_effects_only(kind, term=term)
         presenter = labelled(self, labels)

@@ -11,6 +11,7 @@ from rankcov._estimates.resampling import Resampled
 from rankcov._kernel.fit import KernelFit
 from rankcov._kernel.overlap import poorly_covered
 from rankcov._kernel.windows import CovariateTest, InteractionTest, WindowTest
+from rankcov._options import USUAL_ALPHA
 from rankcov._reports.cells import CellPresenter, cell_table, factor_roles
 from rankcov._reports.phrases import (
     compared,
@@ -29,9 +30,13 @@ from rankcov.exceptions import DataError
 # The summary's window tests: few draws, on few enough rows to take under a second, and one answer.
 _DRAWS, _SEED = 999, 0
 _MAX_ROWS_FOR_WINDOWS = 5_000
+_FEW_DF = 10
+_LITTLE_POWER = "With so few denominator df, the test of the average effect has little power."
 
 
 class KernelPresenter(CellPresenter[KernelFit]):
+    fits_to_pool = "fits of WeightedANCOVA at each visit"
+
     @property
     def _reference(self) -> str:
         if self.fit.reference == "pooled":
@@ -77,12 +82,16 @@ class KernelPresenter(CellPresenter[KernelFit]):
 
         def add_window_test(hypothesis: str, kind: type[WindowTest]) -> None:
             test = fit.window_test(kind, n_resamples=_DRAWS, rng=_SEED, workers=Workers(1, False))
-            rows.append([hypothesis, "", "", "", formats.pvalue(test.pvalue)])
+            bound = "≤" * bool(test.pvalue <= 1 / (_DRAWS + 1))
+            rows.append([hypothesis, "", "", "", bound + formats.pvalue(test.pvalue)])
 
         if is_quick:
             add_window_test("No effect in any cell", CovariateTest)
         with suppress(DataError):
-            rows.append(["No effect on average over the cells", *f_cells(fit.average_test())])
+            average = fit.average_test()
+            rows.append(["No effect on average over the cells", *f_cells(average)])
+            if _lacks_power(average):
+                page.notes.append(page.fold(_LITTLE_POWER))
         with suppress(DataError):
             if is_quick:
                 add_window_test("The cells' curves are parallel", InteractionTest)
@@ -93,7 +102,7 @@ class KernelPresenter(CellPresenter[KernelFit]):
         if is_quick:
             note = (
                 f"The tests of the covariate that have no F are from {_DRAWS} resamples with the "
-                f"seed {_SEED}, so their p-values are at least {formats.pvalue(1 / (_DRAWS + 1))}."
+                f"seed {_SEED}."
             )
             page.notes.append(page.fold(note))
         else:
@@ -142,9 +151,13 @@ class KernelPresenter(CellPresenter[KernelFit]):
         return sentences + self.infinite_df_sentences()
 
 
+def _lacks_power(test: FTest) -> bool:
+    return test.df_denom < _FEW_DF and test.pvalue >= USUAL_ALPHA
+
+
 def average_sentence(design: Design, test: FTest, nobs: int) -> str:
     return (
         f"A spline test of the effect of {covariate_names(design)} on the ranks of "
         f"{design.response.name}, averaged over the levels of {factor_names(design)}, gave "
         f"{finding(test)} (N = {nobs:,})."
-    )
+    ) + f" {_LITTLE_POWER}" * _lacks_power(test)

@@ -80,7 +80,7 @@ def table(
         return with_labels(source, labels).table(digits, title)
     if hasattr(source, "report") and not isinstance(source, Results | pd.DataFrame | pd.Series):
         raise DataError(
-            f"A {type(source).__name__} is one number. Its report() gives the sentence."
+            f"This {type(source).__name__} is one number. Its report() gives the sentence."
         )
     if isinstance(source, pd.Series):
         source = source.to_frame()

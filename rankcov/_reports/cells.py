@@ -45,6 +45,8 @@ def cell_table(
 
 
 class CellPresenter(Presenter[CellT]):
+    fits_to_pool = "the fits"
+
     def __init__(self, fit: CellT, labels: Labels) -> None:
         super().__init__(fit, labels)
         vars(self.fit)["dropout"] = fit.dropout  # Labels must not change the order of the visits.
@@ -101,7 +103,7 @@ class CellPresenter(Presenter[CellT]):
             return []
         return [
             f"A test of dropout has p < {ADVICE_LEVEL}, so it may depend on earlier values. "
-            "Consider imputing the missing visits, and pooling the fits."
+            f"Consider imputing the missing visits, and pooling {self.fits_to_pool}."
         ]
 
     def dropout_sentences(self) -> list[str]:

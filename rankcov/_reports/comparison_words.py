@@ -130,7 +130,9 @@ def name_test(outcome: Outcome) -> str:
     if compared.test == "own":
         effect = "probability" if compared.win_ratio is None else "win ratio"
         return f"a t test of the {effect} that allows unequal spreads"
-    if compared.test in ("means", "scored"):
+    if compared.test == "scored":
+        return f"a t test of the {outcome.presenter.tested_scores}"
+    if compared.test == "means":
         return f"a t test of the {outcome.presenter.mean_name}s"
     if compared.test == "cells":
         return "a t test of the relative effects"
@@ -203,7 +205,7 @@ def adjustment(
         family += " of each outcome" if len(outcomes) > 1 else ""
     elif compared.family_size > len(adjusted[0].rows):
         family += " of all outcomes together"
-    name = ADJUSTMENTS.get(str(compared.adjust), f"the method {compared.adjust}")
+    name = _name_adjustment(adjusted[0])
     if compared.test == "means" and compared.adjust == "max-t" and len(outcomes) == 1:
         name += " (Tukey's)" if compared.control is None else " (Dunnett's)"
     if cited:
@@ -214,6 +216,23 @@ def adjustment(
     if compared.is_simultaneous:
         return f"{start}, and the intervals {verb} simultaneous."
     return f"{start}. The intervals {verb} not, and go with the unadjusted p-values."
+
+
+def adjustment_in_prose(outcomes: Sequence[Outcome], cited: str = "") -> str:
+    """Main effects are families of their own, so "not adjusted" must not cover them."""
+    mains = [main for each in outcomes for main in each.main_effects if main.compared.is_adjusted]
+    if not mains or any(outcome.compared.is_adjusted for outcome in outcomes):
+        return adjustment(outcomes, cited=cited, verb="were")
+    terms = join(list(dict.fromkeys(main.term for main in mains)))
+    return (
+        f"Only the comparisons in the main effect of {terms} were adjusted for their number, by "
+        f"{_name_adjustment(mains[0])}."
+    )
+
+
+def _name_adjustment(outcome: Outcome) -> str:
+    adjust = outcome.compared.adjust
+    return ADJUSTMENTS.get(str(adjust), f"the method {adjust}")
 
 
 def by_names(outcomes: Sequence[Outcome]) -> list[str]:
@@ -245,8 +264,10 @@ def scores_note(outcome: Outcome) -> str:
         return ""
     if "one-sided" in outcome.stated:
         return "The test is one-sided, and the intervals are two-sided."
+    is_named = outcome.compared.test == "scored"
+    scores = outcome.presenter.tested_scores if is_named else "its own scores"
     return (
-        "The test weighs the values by its own scores, while the effects and their intervals count "
+        f"The test weighs the values by {scores}, while the effects and their intervals count "
         "all pairs of subjects alike, so the two answer different questions."
     )
 

@@ -121,7 +121,7 @@ def _comparison_sentences(outcome: Outcome, cite: Citations) -> list[str]:
         sentences.insert(
             0,
             "Main effects are differences in relative effect, averaged over the other factors, "
-            f"with intervals{presenter.difference_scale}.",
+            f"with intervals{presenter.difference_scale or ' from the t distribution'}.",
         )
     if compared.meandiff is not None:
         return [*sentences, words.scores_note(outcome)]
@@ -210,4 +210,4 @@ def _test_sentences(outcome: Outcome, cite: Citations) -> list[str]:
 def _adjustment_sentence(outcomes: Sequence[Outcome], cite: Citations) -> str:
     adjusted = [outcome.compared for outcome in outcomes if outcome.compared.is_adjusted]
     source = {"max-t": "hothorn", "holm": "holm"}.get(str(adjusted[0].adjust)) if adjusted else None
-    return words.adjustment(outcomes, cited=cite(source) if source else "", verb="were")
+    return words.adjustment_in_prose(outcomes, cited=cite(source) if source else "")

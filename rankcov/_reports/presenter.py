@@ -175,6 +175,11 @@ class Presenter(Generic[FitT]):
         return "mean rank"
 
     @property
+    def tested_scores(self) -> str:
+        """Their name, for a model whose cells are tested on other scores than ranks."""
+        raise NotImplementedError
+
+    @property
     def difference_scale(self) -> str:
         """Where the limits of a difference in relative effect are set, if not on its own scale."""
         return ""

@@ -63,7 +63,7 @@ def results(
     if outcome:
         sentences += _compare(outcome, style)
         sentences.append(_odds_sentence([outcome]) if is_alone else "")
-        sentences.append(words.adjustment([outcome], verb="were") if is_alone else "")
+        sentences.append(words.adjustment_in_prose([outcome]) if is_alone else "")
         sentences += [words.reach_note(outcome), words.scores_note(outcome)]
         sentences.append(_other_question(outcome, permutation))
     elif presenter.fit.effect_kind:
@@ -82,7 +82,7 @@ def results_of_all(outcomes: Sequence[Outcome], style: Style) -> list[str]:
         paragraphs = [_tally_of_outcomes(outcomes)]
     else:
         paragraphs = [results(each.presenter, each, style, is_alone=False) for each in outcomes]
-    closing = f"{_odds_sentence(outcomes)} {words.adjustment(outcomes, verb='were')}".strip()
+    closing = f"{_odds_sentence(outcomes)} {words.adjustment_in_prose(outcomes)}".strip()
     if outcomes[0].compared.family == "each" and any(o.compared.is_adjusted for o in outcomes):
         closing += f" Nothing was adjusted for the number of outcomes ({len(outcomes)})."
     return [*paragraphs, closing]

@@ -176,6 +176,12 @@ def test_the_check_of_censoring_is_coxs_score_test():
     assert res._fit.censoring_dependence.pvalue == close(2 * stats.chi2.sf(statistic, 1))
 
 
+@ignore_warnings
+def test_a_covariate_that_adjusts_nothing_can_still_be_named_by_the_check():
+    res = fit(trial(400, lean=3), "Surv(days, died) ~ b + x", "id")
+    assert "censoring depends on x" in res.report()
+
+
 def test_one_lost_row_of_a_rare_category_is_no_sign():
     df = trial(400).assign(died=True, rare=lambda d: np.where(d.id.isin([0, 2, 7, 9]), "y", "n"))
     df.loc[0, ["days", "died"]] = 1, False

@@ -11,7 +11,7 @@ from scipy import stats
 
 import rankcov
 from rankcov import RankFactorial
-from rankcov.exceptions import DataError
+from rankcov.exceptions import DataError, RankcovWarning
 from tests.samples import close, ignore_warnings, trial, visits
 
 FUNCTIONS = {
@@ -120,6 +120,19 @@ def test_effects_and_limits_are_those_of_ranks_and_the_pairs_tests_those_of_the_
     assert res.pvalue["g"] != close(plain.pvalue["g"], rel=0.01)
 
 
+def test_scores_that_fall_give_the_same_directions():
+    df = trial(180, "ab").assign(y=lambda d: d.y * np.where(d.g == "b", 4, 1))
+    assert "y was higher for b" in fit(df, scores=np.negative).compare().report()
+
+
+def test_cells_with_constant_scores_keep_their_effects():
+    df = trial(120, "abcd").assign(y=lambda d: d.y + 100 * d.g.isin(["c", "d"]))
+    with pytest.warns(RankcovWarning, match="no estimated variance|is zero"):
+        pairs = fit(df, "y ~ C(g)", scores="median").compare().to_frame()
+    assert pairs.pvalue.isna().tolist() == [False, True, True, True, True, False]
+    assert pairs.prob.tolist() == close(fit(df, "y ~ C(g)").compare().to_frame().prob.tolist())
+
+
 def test_every_output_names_the_scores():
     res = fit(trial(180, "ab"), scores="savage")
     pairs = res.compare()
@@ -129,6 +142,13 @@ def test_every_output_names_the_scores():
         assert "Savage scores" in " ".join(str(text).split())
     assert "answer different questions" in pairs.report()
     assert "ranked on its own" not in " ".join(str(pairs.table()).split())
+
+
+def test_a_paragraph_does_not_deny_that_the_main_effects_were_adjusted():
+    pairs = fit(trial(180, "ab")).compare()
+    for part in ("results", "methods"):
+        assert "main effect of site were adjusted" in pairs.report(part)
+        assert "not adjusted for the number" not in pairs.report(part)
 
 
 def test_a_function_is_not_needed_after_the_fit():
@@ -164,7 +184,9 @@ def test_pooling_keeps_the_scores():
         (lambda d: fit(d, scores=np.ones(3)), "must be one of"),
         (lambda d: fit(d, scores=lambda v: v > 2), "constant under these scores"),
         (lambda d: fit(d, scores=lambda v: v * np.inf), "one finite number"),
+        (lambda d: fit(d, scores=stats.norm), r"norm\.ppf"),
         (lambda d: fit(d, scores="normal").compare(exact=True), "scored together"),
+        (lambda d: fit(d, scores="normal").compare(by=[], equal_var=False), "scored together"),
     ],
 )
 def test_refusals(call, message):

@@ -12,7 +12,7 @@ from rankcov import KernelANCOVA
 from rankcov._kernel import fit as fitting
 from rankcov.exceptions import DataError, DataWarning, ValidityWarning
 from tests.kernel.dense import Dense
-from tests.samples import close, ignore_warnings, visits
+from tests.samples import close, heard, ignore_warnings, visits
 
 FORMULA = "y ~ arm * C(visit) + base"
 
@@ -120,6 +120,31 @@ def test_the_outputs_count_subjects_and_survive_storing():
     assert not [table for table in res.summary().tables if "covariate base" in table.title]
     stored = pickle.loads(pickle.dumps(res))
     assert stored.compare("visit").to_frame().equals(res.compare("visit").to_frame())
+
+
+def test_few_subjects_get_a_warning_on_the_terms_within_them():
+    df = visits(12, missing=0).query("visit < 2")
+    (found,) = [
+        text for _, text in heard(lambda: fit(df, "y ~ C(visit) + base")) if "With only" in text
+    ]
+    assert "12 subjects in 'id', the p-value of 'visit' is too small" in found
+
+
+def test_a_curve_has_its_groups_colour_and_its_visits_marker():
+    res = fit(visits(150))
+    curves = [line for line in res.plot("curves").get_lines() if line.get_markevery()]
+    colours, markers = np.reshape(
+        [(str(c.get_color()), c.get_marker()) for c in curves], (2, 3, 2)
+    ).T
+    assert (len(set(colours.ravel())), len(set(markers.ravel()))) == (2, 3)
+    assert (colours == colours[0]).all()
+    assert res.plot().get_xlabel() == "visit"
+
+
+def test_labels_that_start_again_are_not_blamed_on_a_covariate():
+    df = visits(150, missing=0).assign(centre=lambda d: d.id // 75, base=lambda d: d.id // 2)
+    with pytest.raises(DataError, match=r"subject=\['centre', 'id'\]"):
+        fit(df.assign(id=df.id % 75))
 
 
 def test_harmful_dropout_gets_a_warning():
