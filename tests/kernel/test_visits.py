@@ -160,6 +160,11 @@ def test_the_tests_about_the_covariate_are_refused(name):
         getattr(fit(visits(150)), name)()
 
 
+def test_three_covariates_are_refused():
+    with pytest.raises(DataError, match=r"at most 2 covariates.*Use WeightedANCOVA"):
+        fit(visits(150).eval("third = id % 7"), f"{FORMULA} + drift + third")
+
+
 def test_replicates_are_refused():
     with pytest.raises(DataError, match=r"RankFactorial.from_formula\(..., replicates=True\)"):
         fit(visits(150), "y ~ arm + base")
