@@ -106,7 +106,7 @@ def censored_row(name: str, sizes: tuple[int, ...], *design: Any) -> list[str]:
         percent_range(rates[:, 4:6]),
         percent_range(rates[:, 0]),
         judged(np.max(silent), at_most=HIGHEST_LEVEL),
-        judged(rates[:, 6:].mean(axis=1), at_least=LEAST_COVERAGE),
+        judged(np.nanmean([runs[:, 6:] for runs in found], axis=(1, 2)), at_least=LEAST_COVERAGE),
     ]
 
 

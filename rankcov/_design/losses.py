@@ -169,7 +169,10 @@ def loss_hint(design: Design) -> str:
     if losses is None:
         return ""
     total = design.nobs + design.n_dropped
-    hint = f" Of {total:,} rows, {design.n_dropped:,} were dropped (missing: {_by_column(losses)})."
+    verb = "was" if design.n_dropped == 1 else "were"
+    hint = (
+        f" Of {total:,} rows, {design.n_dropped:,} {verb} dropped (missing: {_by_column(losses)})."
+    )
     for name, n_missing in zip(losses.columns, losses.missing.sum(axis=1), strict=True):
         if 2 * n_missing >= total and name != design.response.name:
             return (

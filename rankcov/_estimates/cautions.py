@@ -63,7 +63,8 @@ def imbalance(design: Design, balance: Balance, remedy: str = "") -> list[Cautio
     model = remedy or "WeightedANCOVA"
     advice = f"Use {model}, which does not; or KernelANCOVA, for curves of any shape"
     if design.parts and not remedy:
-        advice = f"Instead, {BAND_THEM}{'' if len(design.factors) == 1 else ' to RankANCOVA'}"
+        advice = f"Instead, {BAND_THEM}"
+        advice += " to RankANCOVA, a factor at a time" * (len(design.factors) > 1)
     return [
         *on_gaps,
         ValidityCaution(

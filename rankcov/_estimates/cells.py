@@ -217,8 +217,8 @@ class CellFit(Fit):
             warn(
                 EstimateCaution(
                     f"The effects of {some(levels[no_limits], 3)} have no limits: they have no "
-                    "variance, or the adjustment took them outside (0, 1). Merge cells or use "
-                    "fewer covariates."
+                    "variance of their own, or the adjustment took them outside (0, 1). Merge "
+                    "cells or use fewer covariates."
                 )
             )
         columns = {

@@ -8,7 +8,15 @@ import pandas as pd
 from rankcov._design.design import Design
 from rankcov._estimates.imputations import are_stacked
 from rankcov._estimates.pooled_evidence import distinct
-from rankcov._messages import Caution, DataCaution, ValidityCaution, by_kind, collect_warnings, warn
+from rankcov._messages import (
+    Caution,
+    DataCaution,
+    ValidityCaution,
+    by_kind,
+    collect_warnings,
+    count,
+    warn,
+)
 from rankcov.exceptions import DataError
 
 _MAX_CAUTIONS = 5
@@ -32,8 +40,8 @@ def pooled_cautions(design: Design, own: Sequence[Caution], *, are_same: bool) -
     if design.n_dropped:
         cautions.append(
             DataCaution(
-                f"The imputed data still lack values, and each fit dropped {design.n_dropped:,} "
-                "rows. Impute every column of the model."
+                "The imputed data still lack values, and each fit dropped "
+                f"{count(design.n_dropped, 'row')}. Impute every column of the model."
             )
         )
     if are_same:

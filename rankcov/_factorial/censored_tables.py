@@ -53,7 +53,10 @@ class CensoredPresenter(FactorialPresenter):
                 for cell in cell_index(factors)[limiting].to_frame().itertuples(index=False)
             ]
             cells = first_few(names, _CELLS_NAMED)
-        return f"where censoring left {LEAST_FOLLOWED:.0%} or less under follow-up in {cells}"
+        return (
+            f"where the chance of being still uncensored fell to {LEAST_FOLLOWED:.0%} or less in "
+            f"{cells}"
+        )
 
     @property
     def _cut_off(self) -> str:
@@ -121,7 +124,7 @@ class CensoredPresenter(FactorialPresenter):
     def check_methods(self, cite: Citations) -> list[str]:
         checked = [
             "Censoring was checked by score tests on each covariate's ranks within cells, with "
-            "Bonferroni's adjustment."
+            "Sidak's adjustment."
         ]
         return checked * bool(self.fit.censoring_dependence) + super().check_methods(cite)
 

@@ -3,6 +3,7 @@
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import special
 
 from rankcov import _formats as formats
 from rankcov._core.dropout import dropout_tests
@@ -21,6 +22,11 @@ _MUCH_CUT_OFF = 1 / 3
 _FEWEST_IF_CENSORED = 15
 # Looser than other checks: at 0.001, cells of 15 rejected a true hypothesis in 9% with no warning.
 CENSORING_LEVEL = 0.01
+_TO_SEE_FURTHER = (
+    "To see further, merge or leave out whole levels; or test one factor with RankANCOVA, which "
+    "takes the whole follow-up."
+)
+_FOR_THIN_CELLS = "Merge levels, or test one factor with RankANCOVA's permutation_test()."
 
 
 class Horizon(NamedTuple):
@@ -49,8 +55,8 @@ def find_horizon(design: Design, estimates: Effects) -> Horizon | None:
 
 def _ending(design: Design, horizon: Horizon) -> str:
     return (
-        f"{quote(horizon.time(design))}, where censoring leaves {LEAST_FOLLOWED:.0%} or less of "
-        f"{name_cells(design.factors, horizon.limiting)} under follow-up"
+        f"{quote(horizon.time(design))}, where the chance of being still uncensored falls to "
+        f"{LEAST_FOLLOWED:.0%} or less in {name_cells(design.factors, horizon.limiting)}"
     )
 
 
@@ -61,8 +67,7 @@ def check_horizon(design: Design, estimates: Effects) -> None:
         return
     raise DataError(
         f"{design.response.name!r} has no event before the horizon of {_ending(design, horizon)}, "
-        "so nothing is left to compare. Merge or leave out such cells, or test one factor with "
-        "RankANCOVA's logrank_test()."
+        f"so nothing is left to compare. {_TO_SEE_FURTHER}"
     )
 
 
@@ -71,6 +76,14 @@ def censoring_cautions(design: Design, estimates: Effects) -> list[Caution]:
     if horizon is None:
         return []
     cautions = _thin_cell_cautions(design, estimates)
+    if len(eventless := np.flatnonzero(has_no_event(estimates))):
+        cautions.append(
+            ValidityCaution(
+                f"No event comes before the horizon in {name_cells(design.factors, eventless)}. "
+                "Such a curve seems to be known exactly, so its relative effect gets no limits, "
+                f"and comparisons with it can overstate. {_FOR_THIN_CELLS}"
+            )
+        )
     dependence = censoring_dependence(design, estimates)
     if dependence and dependence.pvalue < CENSORING_LEVEL:
         cautions.append(
@@ -78,20 +91,30 @@ def censoring_cautions(design: Design, estimates: Effects) -> list[Caution]:
                 f"Censoring depends on {dependence.name(design)!r} "
                 f"({formats.apa_pvalue(dependence.pvalue)}). The Kaplan-Meier curve of a cell "
                 "assumes that it does not, so the effects are biased and the p-values can be far "
-                "too small, with or without that covariate. Cut it into bands, as pd.qcut does, "
-                "and make those a factor; or pass them as strata= to RankANCOVA, for its "
-                "logrank_test()."
+                "too small, with or without that covariate. Cross its categories, or its bands "
+                "from pd.qcut, with the factors, as in * C(band). Or pass them as strata= to "
+                "RankANCOVA, and test one factor with its logrank_test()."
             )
         )
     if horizon.n_later >= _MUCH_CUT_OFF * horizon.n_events:
         cautions.append(
             EstimateCaution(
                 f"The horizon cuts off {horizon.n_later:,} of the {horizon.n_events:,} events: "
-                f"times are compared only up to {_ending(design, horizon)}. The tests say nothing "
-                "of later differences. To see further, merge or leave out such cells."
+                f"times are compared only up to {_ending(design, horizon)}. One censored time at "
+                "the end of a cell is enough for that. The tests say nothing of later differences. "
+                f"{_TO_SEE_FURTHER}"
             )
         )
     return cautions
+
+
+def has_no_event(estimates: Effects) -> BoolArray:
+    """By cell, before the horizon. With nobody lost before it, the times are plain values."""
+    censored = estimates.censored
+    if censored is None or censored.events.all():
+        return np.zeros(estimates.cells.count, dtype=bool)
+    is_early = censored.events & (censored.times < censored.horizon)
+    return np.asarray(estimates.cells.sums(is_early) == 0)
 
 
 def _thin_cell_cautions(design: Design, estimates: Effects) -> list[Caution]:
@@ -107,8 +130,7 @@ def _thin_cell_cautions(design: Design, estimates: Effects) -> list[Caution]:
         ValidityCaution(
             f"Most times are censored in {name_cells(design.factors, thin)}, with as few as "
             f"{count(int(cells.sizes[thin].min()), 'row')}, so p-values can be too small: a 5% "
-            "level can be 9%. Merge levels, or test one factor with RankANCOVA's "
-            "permutation_test()."
+            f"level can be 9%. {_FOR_THIN_CELLS}"
         )
     ]
 
@@ -127,8 +149,8 @@ def censoring_dependence(design: Design, estimates: Effects) -> CensoringDepende
     """Cox's score test of censoring before the horizon, on each covariate's ranks, within cells.
 
     As in the check of dropout, the groups are tested together and apart. A subject's occasions are
-    often censored at once, so each occasion has its own tests. The least p-value is multiplied by
-    the number of tests. None if there is nothing to test.
+    often censored at once, so each occasion has its own tests. The least p-value gets Sidak's
+    adjustment. None if there is nothing to test.
     """
     censored = estimates.censored
     if censored is None or censored.events.all() or not design.covariates:
@@ -146,7 +168,7 @@ def censoring_dependence(design: Design, estimates: Effects) -> CensoringDepende
     if not found:
         return None
     pvalue, position = min(found)
-    return CensoringDependence(position, min(1, pvalue * len(found)))
+    return CensoringDependence(position, float(-np.expm1(len(found) * special.log1p(-pvalue))))
 
 
 def _cox_scores(

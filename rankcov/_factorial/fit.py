@@ -33,6 +33,7 @@ from rankcov._factorial.censoring import (
     censoring_dependence,
     check_horizon,
     find_horizon,
+    has_no_event,
 )
 from rankcov._factorial.checks import check_adjustment, data_cautions, group_balance
 from rankcov._factorial.effects import Effects
@@ -170,7 +171,8 @@ class FactorialFit(CellFit):
             lowest = margin @ inference.effects.cell_weights / 2
         width = 1 - 2 * lowest
         within_range = (margin @ self.effects - lowest) / width
-        lower, upper = logit_limits(within_range, t_quantile(alpha, df) * se / width)
+        has_events = margin @ ~has_no_event(inference.effects) > 0
+        lower, upper = logit_limits(within_range, has_events * t_quantile(alpha, df) * se / width)
         return Limits(se, lowest + width * lower, lowest + width * upper)
 
     def pair_moments(self, margin: FloatArray, pairs: Pairs) -> tuple[FloatArray, FloatArray]:

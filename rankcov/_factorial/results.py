@@ -60,8 +60,8 @@ class RankFactorialResults(CellResults):
     def horizon(self) -> float | pd.Timedelta | None:
         """The time up to which a `Surv` is compared; None for any other response.
 
-        It is the first at which censoring leaves a fifth or less of some cell under follow-up, or
-        else the last time. All who reach it count as tied.
+        It is the first at which some cell's chance of being still uncensored is a fifth or less,
+        or else the last time. All who reach it count as tied.
         """
         horizon = self._fit.horizon
         return horizon.time(self._fit.design) if horizon else None

@@ -4,6 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import TypeVar
 
+import numpy as np
+
 from rankcov import _formats as formats
 from rankcov._design.cells import cell_index, count_cells
 from rankcov._display.table import Table
@@ -65,9 +67,7 @@ class CellPresenter(Presenter[CellT]):
             rows = [(f"{n:,}", *row) for n, row in zip(subjects, rows, strict=True)]
             columns.insert(0, "Subjects")
         groups = cell_table(fit, self.group_title, columns, rows)
-        event = "a response from the cell exceeds"
-        if self.design.censored:
-            event = f"a time from the cell is {self.wording.higher} than"
+        event = self.lead("the cell")
         definition = (
             f"A relative effect is the chance that {event} one from all cells together, with ties "
             "as halves."
@@ -185,6 +185,8 @@ def factor_roles(fit: CellFit) -> list[tuple[str, str]]:
     subjects = f"{len(subject.levels):,} ({block_names(design)})"
     if within:
         n_missed = len(subject.levels) * count_cells(within) - visits.count
+        if not np.ptp(np.bincount(subject.codes[visits.firsts])):
+            n_missed = 0  # As in a crossover, where nobody is meant to visit every cell.
         subjects += f", with {count(n_missed, 'missing visit')}"
     roles += [("Within factors", describe_factors(within)), ("Subjects", subjects)]
     if fit.crossing.replicated:

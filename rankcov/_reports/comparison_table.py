@@ -118,6 +118,7 @@ def _main_effects(mains: Sequence[Outcome], style: Style, subject: str, *, is_on
         *dict.fromkeys(filter(None, map(words.scores_note, mains))),
         *dict.fromkeys(filter(None, map(words.tied_note, mains))),
         *dict.fromkeys(note for main in mains for note in main.presenter.effect_notes()),
+        *_beyond_notes(table),
     ]
     return Exhibit(table, notes)
 
@@ -141,9 +142,13 @@ def pairs_table(
     ]
     title = f"{title} [{words.name_limits(outcomes)}]"
     table = stack(title, blocks, places=_places(outcomes), groups="Comparison")
+    return table, [note for note in notes if note] + _beyond_notes(table)
+
+
+def _beyond_notes(table: Table) -> list[str]:
     if any(_JUST_BEYOND.search(cell) for row in table.rows for cell in row[table.labels :]):
-        notes.append("A limit with > or < lies just beyond the value of no difference.")
-    return table, [note for note in notes if note]
+        return ["A limit with > or < lies just beyond the value of no difference."]
+    return []
 
 
 def _columns(outcome: Outcome, name: str, style: Style) -> dict[str, list[str]]:

@@ -75,8 +75,8 @@ def _with_shifts(outcomes: Sequence[Outcome]) -> Sequence[Outcome]:
     lacking = [outcome.name for outcome in outcomes if "hl_shift" not in outcome.compared.effects]
     message = (
         f"There are no shifts with limits to plot for {first_few(lacking)}. They need a measured "
-        "response without heavy ties, and pairs that are tested on their own rows (rerank=True). "
-        'Use plot("effects").'
+        "response without censoring or heavy ties, and pairs that are tested on their own rows "
+        '(rerank=True). Use plot("effects").'
     )
     if not kept:
         raise DataError(message)

@@ -88,8 +88,8 @@ def _description_sentences(presenter: Presenter[Any], cite: Citations) -> list[s
             )
     if any(presenter.fit.within) and not presenter.pooling:
         sentences.append(
-            "All observed visits were used, which assumes that any others are missing completely "
-            "at random."
+            f"All observed {'times' if design.parts else 'visits'} were used, which assumes that "
+            "any others are missing completely at random."
         )
     elif design.n_dropped:
         other = "any other" if flags_of(design) else "a"

@@ -248,6 +248,12 @@ class Presenter(Generic[FitT]):
             return Wording("the time to the event", higher, lower, f"{higher} time")
         return Wording(self.design.response.name)
 
+    def lead(self, group: str) -> str:
+        """What a relative effect is the chance of, to go before "one from ..."."""
+        if self.design.censored:
+            return f"a time from {group} is {self.wording.higher} than"
+        return f"a value from {group} exceeds"
+
     @property
     def horizon(self) -> float | None:
         """For a plot: the time up to which a Surv is compared, if the model stops short."""

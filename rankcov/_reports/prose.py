@@ -28,10 +28,6 @@ _MAX_LETTERED = 16
 _MAX_SENTENCES = 6
 _MAX_PLACES = 3
 _IN_THE_TABLE = "The table of comparisons has each effect with its interval."
-_RELATIVE_EFFECT = (
-    "A group's relative effect is the probability that a value from it exceeds one drawn from the "
-    "whole design."
-)
 
 
 def results(
@@ -184,7 +180,10 @@ def _main_sentences(mains: Sequence[Outcome]) -> list[str]:
     """The p-value of a factor with two levels is its term's, which has been given."""
     sentences = ["The table of main effects compares the levels of each factor."]
     if sum(len(main.rows) for main in mains) <= _MAX_SENTENCES:
-        sentences = [*(one for main in mains for one in _pair_sentences(main)), _RELATIVE_EFFECT]
+        sentences = [
+            *(one for main in mains for one in _pair_sentences(main)),
+            _relative_effect(mains[0]),
+        ]
     if mains[0].presenter.fit.has_interaction(mains[0].compared.alpha):
         sentences.append("As the factors interact, such an average does not hold at every level.")
     return sentences
@@ -199,11 +198,18 @@ def _compare(outcome: Outcome, style: Style) -> list[str]:
         else _tally(outcome)
     )
     if compared.meandiff is not None and compared.test != "means":
-        sentences.append(_RELATIVE_EFFECT)
+        sentences.append(_relative_effect(outcome))
     sentences += outcome.presenter.pair_details(outcome.pairs)[1]
     if compared.win_ratio is not None and compared.meandiff is None and words.is_censored(outcome):
         sentences.append(words.FOLLOW_UP)
     return sentences
+
+
+def _relative_effect(outcome: Outcome) -> str:
+    return (
+        f"A group's relative effect is the probability that {outcome.presenter.lead('it')} one "
+        "drawn from the whole design."
+    )
 
 
 def _odds_sentence(outcomes: Sequence[Outcome]) -> str:

@@ -1,13 +1,13 @@
 """The data of a Surv, as a Kaplan-Meier curve for each group or cell."""
 
-from collections.abc import Iterator, Sequence
-from itertools import cycle, islice
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from rankcov import _formats as formats
 from rankcov._core.survival import Curve
+from rankcov._design.cells import cell_index
 from rankcov._design.design import Part
 from rankcov._display import plot_room as room
 from rankcov._display import plot_text as text
@@ -16,10 +16,10 @@ from rankcov._display import plots
 from rankcov._display.plot_legend import legend, width_beside
 from rankcov._estimates.censored import curves, in_numbers, numbers_at_risk
 from rankcov._estimates.pairs import Slices
-from rankcov._messages import join
 from rankcov._options import USUAL_ALPHA
-from rankcov._reports.comparisons import Groups, name_groups
+from rankcov._reports.comparisons import name_groups
 from rankcov._reports.marks import Marks
+from rankcov._reports.phrases import name_level
 from rankcov._reports.presenter import Presenter
 from rankcov._types import FloatArray
 
@@ -40,14 +40,13 @@ _DASHES = ("-", "--", "-.", ":")
 def draw_curves(ax: "Axes", presenter: Presenter[Any], marks: Marks | None) -> str:
     part, unit = in_numbers(presenter.design.parts[0])
     slices = marks.slices if marks else presenter.fit.group_slices
-    groups = name_groups(presenter.design, slices)
     assert part.events is not None
     n_censored = np.sum(~part.events)
     has_ticks = 0 < n_censored <= _MAX_CENSORING_MARKS
-    values, made = part.levels.to_numpy(), curves(part, groups.cells)
+    values, made = part.levels.to_numpy(), curves(part, name_groups(presenter.design, slices).cells)
     alpha, has_bands = marks.alpha if marks else USUAL_ALPHA, len(made) <= _MAX_BANDS
-    colours, handles = [colour for colour, _ in plots.styles(len(made))], []
-    for curve, colour, dashes in zip(made, colours, _dashes(slices), strict=False):
+    (colours, all_dashes), handles = _styles(slices), []
+    for curve, colour, dashes in zip(made, colours, all_dashes, strict=True):
         x, y = np.append(0, values[curve.times]), np.append(1, curve.surviving)
         handles += ax.step(x, y, where="post", color=colour, linestyle=dashes)
         if has_ticks:
@@ -60,8 +59,14 @@ def draw_curves(ax: "Axes", presenter: Presenter[Any], marks: Marks | None) -> s
     if presenter.horizon is not None:
         plots.reference_line(ax, "x", presenter.horizon)
 
-    names, title = _names(presenter, slices, groups)
-    entries, title = _with_marks(names, title, marks)
+    factors = [*slices.by_factors, *slices.term_factors]
+    cells = cell_index(factors)
+    names = [presenter.capital(formats.label(cell)) for cell in cells]
+    entries, title = _with_marks(
+        names, presenter.capital(", ".join(f.name for f in factors)), marks
+    )
+    if len(factors) > 1:  # The numbers at risk have no title to say whose levels these are.
+        names = [presenter.capital(", ".join(map(name_level, factors, cell))) for cell in cells]
     corner = _free_corner(ax, part, made, [*entries, title]) if has_bands else ""
     legend(ax, handles, entries, title, corner=corner)
     time = presenter.capital(part.columns[0]) + (f" ({unit})" if unit else "")
@@ -87,19 +92,18 @@ def draw_curves(ax: "Axes", presenter: Presenter[Any], marks: Marks | None) -> s
     return " ".join(filter(None, remarks))
 
 
-def _dashes(slices: Slices) -> Iterator[str]:
-    """A level keeps its dashes from slice to slice."""
-    return cycle(islice(cycle(_DASHES), len(slices.levels)))
+def _styles(slices: Slices) -> tuple[list[theme.Colour], list[str]]:
+    """A few curves have a colour each. Among more, the colours go to the levels or the slices.
 
-
-def _names(presenter: Presenter[Any], slices: Slices, groups: Groups) -> tuple[list[str], str]:
-    """Of the curves, and of the legend."""
-    if slices.by:
-        names = [f"{place}: {name}" for place in groups.places for name in groups.names]
-    else:
-        names = [formats.label(level) for level in slices.levels]
-    title = join([factor.name for factor in (*slices.by_factors, *slices.term_factors)])
-    return list(map(presenter.capital, names)), presenter.capital(title)
+    Those of which there are fewer get the dashes.
+    """
+    shape = slices.count, len(slices.levels)
+    places, levels = np.indices(shape).reshape(2, -1)
+    by_colour, by_dashes = (places, levels) if shape[0] > shape[1] else (levels, places)
+    if slices.count == 1 or len(levels) <= _MAX_BANDS:
+        by_colour, by_dashes = np.arange(len(levels)), levels
+    styles = plots.styles(len(levels))
+    return [styles[k][0] for k in by_colour], [_DASHES[k % len(_DASHES)] for k in by_dashes]
 
 
 def _draw_band(
@@ -117,7 +121,9 @@ def _with_marks(names: list[str], title: str, marks: Marks | None) -> tuple[list
         return names, title
     if len(names) == 2:
         return names, f"{title} ({marks.of_pairs[0]})"
-    marked = zip(names, marks.of_levels, strict=True)
+    # The longer names of cells would wrap inside a p-value.
+    space = "\N{NO-BREAK SPACE}" if marks.slices.by else " "
+    marked = zip(names, (mark.replace(" ", space) for mark in marks.of_levels), strict=True)
     return [f"{name} ({mark})" if mark else name for name, mark in marked], title
 
 

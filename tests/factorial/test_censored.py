@@ -1,6 +1,7 @@
 """A Surv in RankFactorial: against its definition by brute force, and the uncensored fit (1e-8)."""
 
 import pickle
+import re
 import tracemalloc
 
 import numpy as np
@@ -14,7 +15,7 @@ from scipy import stats
 import rankcov
 from rankcov import RankFactorial
 from rankcov._factorial import covariance
-from rankcov.exceptions import DataError, EstimateWarning, ValidityWarning
+from rankcov.exceptions import DataError, EstimateWarning, RankcovWarning, ValidityWarning
 from tests.reference import CENSORED_FACTORIAL
 from tests.samples import close, heard, ignore_warnings
 
@@ -132,8 +133,9 @@ def test_the_horizon_is_where_a_fifth_is_left_and_events_go_before_censorings():
     """In the first cell, censoring leaves 4/5 at day 1, and a quarter of that at day 3."""
     days, died = [1, 3, 3, 3, 9, *range(1, 6)], [0, 0, 0, 0, 1, *[1] * 5]
     df = pd.DataFrame({"days": days * 4, "died": died * 4, "a": list("pppppqqqqq") * 4})
-    with pytest.warns(EstimateWarning, match=r"12 of the 24 events.* up to 3, .*\(a='p'\)"):
-        assert fit(df, "Surv(days, died) ~ a").horizon == 3
+    kind, text = heard(lambda: fit(df, "Surv(days, died) ~ a"))[-1]
+    assert kind is EstimateWarning
+    assert re.search(r"12 of the 24 events.* up to 3, .*\(a='p'\)", text)
     # Events on that day were never at risk of being censored then, and so change nothing.
     more = pd.concat([df, pd.DataFrame({"days": [3] * 4, "died": 1, "a": "p"})], ignore_index=True)
     assert fit(more.query("days > 1 or a == 'q'"), "Surv(days, died) ~ a").horizon == 9
@@ -150,6 +152,16 @@ def test_a_small_cell_that_is_mostly_censored_gets_a_warning():
     # Where all follow-up ends on one day, nobody is lost.
     df = trial(56, seed=1)
     assert not heard(lambda: fit(df.assign(died=df.days < 13, days=df.days.clip(upper=13))))
+
+
+def test_a_cell_with_no_event_gets_a_warning_and_no_limits():
+    df = trial(200)
+    with pytest.warns(RankcovWarning) as caught:
+        res = fit(df.assign(died=df.died & ((df.a == "old") | (df.b == "lo"))))
+    assert "No event comes before the horizon in (a='new', b='hi')" in str(caught[0].message)
+    with pytest.warns(EstimateWarning, match="no limits"):
+        assert res.relative_effects().lower.isna().tolist() == [True, False, False, False]
+    assert res.relative_effects("a").lower.notna().all()
 
 
 @pytest.mark.parametrize("subject", [None, "id"])
@@ -173,7 +185,7 @@ def test_the_check_of_censoring_is_coxs_score_test():
         gaps.append(row.x - at_risk.mean())
         variance += at_risk.var(ddof=0)
     statistic = sum(gaps) ** 2 / max(variance, np.sum(np.square(gaps)))
-    assert res._fit.censoring_dependence.pvalue == close(2 * stats.chi2.sf(statistic, 1))
+    assert res._fit.censoring_dependence.pvalue == close(1 - stats.chi2.cdf(statistic, 1) ** 2)
 
 
 @ignore_warnings
@@ -203,6 +215,26 @@ def test_every_output_gives_the_horizon(tmp_path):
     pairs.to_latex(tmp_path / "trial.tex")
     assert "Kaplan-Meier estimates" in (tmp_path / "trial.tex").read_text("utf-8")
     assert pickle.loads(pickle.dumps(res)).summary().as_text() == res.summary().as_text()
+
+
+def test_a_paragraph_says_that_a_minus_makes_the_shorter_time_higher():
+    assert "a time from it is shorter than one" in fit(trial(), f"-{CROSSED}").compare().report()
+
+
+@ignore_warnings
+def test_where_nobody_is_meant_to_be_in_every_cell_nothing_is_missing():
+    res = fit(
+        trial().eval("side = (b == 'hi') == (id % 2 == 0)"), "Surv(days, died) ~ side * b", "id"
+    )
+    assert "with 0 missing" in str(res.summary())
+
+
+@ignore_warnings
+def test_many_curves_have_a_colour_for_one_factor_and_dashes_for_the_other():
+    ax = fit(trial(600).eval("site = id % 3"), "Surv(days, died) ~ a * C(site)").compare().plot()
+    curves = [line for line in ax.get_lines() if line.get_drawstyle() == "steps-post"]
+    styles = [(line.get_color(), line.get_linestyle()) for line in curves]
+    assert [len(set(own)) for own in (styles, *zip(*styles, strict=True))] == [6, 3, 2]
 
 
 def test_each_cell_has_its_curve_and_its_description():
