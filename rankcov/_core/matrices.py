@@ -10,7 +10,7 @@ import numpy as np
 
 from rankcov._core.partition import Partition
 from rankcov._tolerances import COLLINEAR
-from rankcov._types import BoolArray, FloatArray
+from rankcov._types import BoolArray, FloatArray, IntArray
 
 _MIN_THIN_LENGTH = 50_000
 _MAX_THIN_ROWS = 4
@@ -131,3 +131,16 @@ def inverse_root(gram: FloatArray) -> FloatArray:
 def root_rank(root: FloatArray) -> int:
     """The rank of a matrix from its `inverse_root`; for a stack, the sum of the ranks."""
     return int(np.count_nonzero(root.any(axis=-2)))
+
+
+def block_matrix(grid: IntArray, blocks: FloatArray) -> FloatArray:
+    """The matrix that is 0 but for block g, in the rows and columns that row g of `grid` names."""
+    matrix = np.zeros((grid.size, grid.size))
+    matrix[grid[:, :, None], grid[:, None, :]] = blocks
+    return matrix
+
+
+def block_forms(matrix: FloatArray, grid: IntArray, blocks: FloatArray) -> FloatArray:
+    """m' V_g m, with a row for each row m of the matrix and a column for each such block V_g."""
+    by_block = matrix[:, grid].swapaxes(0, 1)
+    return np.asarray(np.sum((by_block @ blocks) * by_block, axis=-1).T)

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from rankcov._core.chunks import spans
+from rankcov._core.matrices import block_forms, block_matrix
 from rankcov._core.progress import progress_bar
 from rankcov._core.pseudo_values import CensoredCells
 from rankcov._core.scores import mid_distribution
@@ -40,16 +41,11 @@ class BlockCovariance:
             sizes = effects.cells.sizes
             variances = effects.cells.sums_of_squares(effects.deviations) / (sizes * (sizes - 1.0))
             self.blocks = variances[:, None, None]
-        self.total = np.zeros((self.grid.size, self.grid.size))
-        self.total[self.grid[:, :, None], self.grid[:, None, :]] = self.blocks
+        self.total = block_matrix(self.grid, self.blocks)
 
     def traces(self, contrasts: Sequence[FloatArray]) -> FloatArray:
         """tr(Q V_g Q'), with a row for each contrast Q and a column for each group g."""
-        traces = []
-        for contrast in contrasts:
-            by_group = contrast[:, self.grid].swapaxes(0, 1)
-            traces.append(np.sum((by_group @ self.blocks) * by_group, axis=(1, 2)))
-        return np.array(traces)
+        return np.array([block_forms(q, self.grid, self.blocks).sum(axis=0) for q in contrasts])
 
     def by_group(self, matrix: FloatArray) -> Iterator[FloatArray]:
         """`matrix` V_g `matrix`' for each group g in turn."""

@@ -244,11 +244,10 @@ class FactorialFit(CellFit):
         of_ranks = super().evidence_of_differences(slices, pairs, request)
         if not self.is_scored:
             return of_ranks
+        of_scores = evidence_of_scores(self, self.testing, slices, pairs)
         return [
             replace(scored, meandiff=ranked.meandiff, meandiff_tests=ranked.tests)
-            for scored, ranked in zip(
-                evidence_of_scores(self, self.testing, slices, pairs), of_ranks, strict=True
-            )
+            for scored, ranked in zip(of_scores, of_ranks, strict=True)
         ]
 
     def for_differences(self) -> "FactorialFit":

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from rankcov._core.contrasts import FTest, Quadratics, is_within, quadratics, satterthwaite
+from rankcov._core.matrices import block_forms, block_matrix
 from rankcov._core.partition import Partition
 from rankcov._core.progress import progress_bar
 from rankcov._core.scores import mid_distribution
@@ -28,16 +29,8 @@ class Groups(NamedTuple):
     blocks: FloatArray
     df: FloatArray
 
-    @property
-    def total(self) -> FloatArray:
-        total = np.zeros((self.cells.size, self.cells.size))
-        total[self.cells[:, :, None], self.cells[:, None, :]] = self.blocks
-        return total
-
     def shares(self, matrix: FloatArray) -> FloatArray:
-        """m' V_g m, with a row for each row m of the matrix and a column for each group."""
-        by_group = matrix[:, self.cells].swapaxes(0, 1)
-        return np.asarray(np.sum((by_group @ self.blocks) * by_group, axis=-1).T)
+        return block_forms(matrix, self.cells, self.blocks)
 
 
 @dataclass(frozen=True, eq=False)
@@ -91,7 +84,8 @@ class KernelEstimate(Record):
         within subjects it is infinite.
         """
         groups = self.groups
-        form = quadratics(contrast, self.effects, groups.total + self.between)
+        covariance = block_matrix(groups.cells, groups.blocks) + self.between
+        form = quadratics(contrast, self.effects, covariance)
         contrast_between = contrast @ self.between @ contrast.T
         squares = np.sum(groups.shares(contrast).sum(axis=0) ** 2 / groups.df)
         df_denom = float(self.df(form.trace, squares, between=np.trace(contrast_between)))

@@ -30,6 +30,10 @@ from rankcov.exceptions import DataError
 # The summary's window tests: few draws, on few enough rows to take under a second, and one answer.
 _DRAWS, _SEED = 999, 0
 _MAX_ROWS_FOR_WINDOWS = 5_000
+_RESAMPLED = (
+    f"The tests of the covariate that have no F are from {_DRAWS} resamples with the seed {_SEED}."
+)
+_NOT_RESAMPLED = "With so many rows, covariate_test() and interaction_test() are left out."
 _FEW_DF = 10
 _LITTLE_POWER = "With so few denominator df, the test of the average effect has little power."
 
@@ -50,13 +54,12 @@ class KernelPresenter(CellPresenter[KernelFit]):
 
     def page(self, style: Style, permutation: Resampled | None) -> Page:
         fit = self.fit
+        factors = [("Factors", describe_factors(self.design.factors))]
         header = header_table(
             self.design,
             title="Kernel analysis of covariance",
             method=f"After Akritas, Arnold and Du; {self._smoother}",
-            roles=factor_roles(fit)
-            if self.design.blocks
-            else [("Factors", describe_factors(self.design.factors))],
+            roles=factor_roles(fit) if self.design.blocks else factors,
             hypothesis="The term has no effect on the response's distributions, averaged over the "
             f"{self._reference}.",
         )
@@ -77,37 +80,26 @@ class KernelPresenter(CellPresenter[KernelFit]):
 
     def _add_covariate_tests(self, page: Page) -> None:
         """Those that the data allow. Their own calls say why any other is refused."""
-        fit, rows = self.fit, []
+        fit, tests = self.fit, {}
         is_quick = fit.design.nobs <= _MAX_ROWS_FOR_WINDOWS
-
-        def add_window_test(hypothesis: str, kind: type[WindowTest]) -> None:
-            test = fit.window_test(kind, n_resamples=_DRAWS, rng=_SEED, workers=Workers(1, False))
-            bound = "≤" * bool(test.pvalue <= 1 / (_DRAWS + 1))
-            rows.append([hypothesis, "", "", "", bound + formats.pvalue(test.pvalue)])
-
         if is_quick:
-            add_window_test("No effect in any cell", CovariateTest)
+            tests["No effect in any cell"] = _window_cells(fit, CovariateTest)
+            page.notes.append(page.fold(_RESAMPLED))
+        else:
+            page.advice.append(page.fold(_NOT_RESAMPLED))
         with suppress(DataError):
             average = fit.average_test()
-            rows.append(["No effect on average over the cells", *f_cells(average)])
+            tests["No effect on average over the cells"] = f_cells(average)
             if _lacks_power(average):
                 page.notes.append(page.fold(_LITTLE_POWER))
-        with suppress(DataError):
-            if is_quick:
-                add_window_test("The cells' curves are parallel", InteractionTest)
-        if rows:
-            title = f"Tests of the covariate {covariate_names(self.design)}"
-            header = ["Null hypothesis", "F", "df1", "df2", "p"]
-            page.last_tables.append(page.fold(Table(title, header, rows)))
         if is_quick:
-            note = (
-                f"The tests of the covariate that have no F are from {_DRAWS} resamples with the "
-                f"seed {_SEED}."
-            )
-            page.notes.append(page.fold(note))
-        else:
-            advice = "With so many rows, covariate_test() and interaction_test() are left out."
-            page.advice.append(page.fold(advice))
+            with suppress(DataError):
+                tests["The cells' curves are parallel"] = _window_cells(fit, InteractionTest)
+        if tests:
+            title = f"Tests of the covariate {covariate_names(self.design)}"
+            rows = [[hypothesis, *cells] for hypothesis, cells in tests.items()]
+            table = Table(title, ["Null hypothesis", "F", "df1", "df2", "p"], rows)
+            page.last_tables.append(page.fold(table))
 
     def analysis(self) -> str:
         return f"a {'repeated-measures ' * any(self.fit.within)}kernel analysis of covariance"
@@ -151,13 +143,20 @@ class KernelPresenter(CellPresenter[KernelFit]):
         return sentences + self.infinite_df_sentences()
 
 
+def _window_cells(fit: KernelFit, kind: type[WindowTest]) -> list[str]:
+    test = fit.window_test(kind, n_resamples=_DRAWS, rng=_SEED, workers=Workers(1, progress=False))
+    bound = "≤" if test.pvalue <= 1 / (_DRAWS + 1) else ""
+    return ["", "", "", bound + formats.pvalue(test.pvalue)]
+
+
 def _lacks_power(test: FTest) -> bool:
     return test.df_denom < _FEW_DF and test.pvalue >= USUAL_ALPHA
 
 
 def average_sentence(design: Design, test: FTest, nobs: int) -> str:
-    return (
+    sentence = (
         f"A spline test of the effect of {covariate_names(design)} on the ranks of "
         f"{design.response.name}, averaged over the levels of {factor_names(design)}, gave "
         f"{finding(test)} (N = {nobs:,})."
-    ) + f" {_LITTLE_POWER}" * _lacks_power(test)
+    )
+    return f"{sentence} {_LITTLE_POWER}" if _lacks_power(test) else sentence

@@ -24,6 +24,7 @@ OF_IMPUTATIONS = "The groups' values are of all imputations together, and any co
 OF_MEASUREMENTS = "n counts the measurements, which the values describe."
 
 _HIGHEST_GRADE = 10
+_TIME_DIGITS = 6
 _UNITS = ("minutes", "hours", "days", "weeks", "months", "years")
 # A table would be lost among more categories.
 MOST_CATEGORIES = 20
@@ -176,7 +177,8 @@ def follow_up(part: Part, cells: Partition, digits: int | None) -> Measure:
 def time_in_words(part: Part, code: int) -> str:
     """As in "103 days", if the unit is known."""
     part, unit = _with_unit(part)
-    return f"{part.levels[code]:.6g} {unit}".strip()
+    digits = max(_TIME_DIGITS, len(f"{part.levels[code]:.0f}"))
+    return f"{part.levels[code]:.{digits}g} {unit}".strip()
 
 
 def _with_unit(part: Part) -> tuple[Part, str]:

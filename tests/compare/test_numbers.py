@@ -12,6 +12,7 @@ from scipy import stats
 
 import rankcov
 from rankcov import KernelANCOVA, RankANCOVA, RankFactorial, WeightedANCOVA, datasets
+from rankcov._core.familywise import Dependence
 from rankcov._core.letters import letters
 from rankcov._estimates import pair_rows
 from tests.compare import dense
@@ -343,6 +344,13 @@ def test_differences_are_those_of_pairwise():
     table, expected = frame(kernel, adjust=None), kernel.pairwise()
     margins = stats.t.isf(0.025, expected.df) * expected.se
     assert table.meandiff_upper.tolist() == close((expected.meandiff + margins).tolist())
+
+
+def test_max_t_takes_a_variance_of_rounding_error_for_none():
+    """It then falls back on Sidak's adjustment."""
+    covariance = np.array([[1, 1 - 1e-15, 0], [1 - 1e-15, 1, 0], [0, 0, 1]])
+    tail = Dependence(covariance, np.array([0, 0, 1]), np.array([1, 2, 2])).tail(np.ones(3, bool))
+    assert tail(np.array([0.01])).item() == pytest.approx(1 - 0.99**3)
 
 
 def test_a_printed_term_of_two_levels_keeps_its_test():

@@ -217,6 +217,11 @@ def test_every_output_gives_the_horizon(tmp_path):
     assert pickle.loads(pickle.dumps(res)).summary().as_text() == res.summary().as_text()
 
 
+def test_a_large_horizon_is_written_out():
+    res = fit(trial().eval("days = days * 86_401"))
+    assert f"horizon {res.horizon:.0f} days" in res.report()
+
+
 def test_a_paragraph_says_that_a_minus_makes_the_shorter_time_higher():
     assert "a time from it is shorter than one" in fit(trial(), f"-{CROSSED}").compare().report()
 
