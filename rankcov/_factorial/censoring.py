@@ -18,7 +18,7 @@ from rankcov._types import BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
 _MUCH_CUT_OFF = 1 / 3
-# In a smaller cell that is mostly censored, simulations put the level above 7.5%.
+# In a smaller cell that is mostly censored, simulations put the level above 7%.
 _FEWEST_IF_CENSORED = 15
 # Looser than other checks: at 0.001, cells of 15 rejected a true hypothesis in 9% with no warning.
 CENSORING_LEVEL = 0.01
@@ -130,7 +130,7 @@ def _thin_cell_cautions(design: Design, estimates: Effects) -> list[Caution]:
         ValidityCaution(
             f"Most times are censored in {name_cells(design.factors, thin)}, with as few as "
             f"{count(int(cells.sizes[thin].min()), 'row')}, so p-values can be too small: a 5% "
-            f"level can be 9%. {_FOR_THIN_CELLS}"
+            f"level can be over 7%. {_FOR_THIN_CELLS}"
         )
     ]
 
