@@ -27,7 +27,7 @@ from rankcov._reports.sources import Citations
 from rankcov._reports.style import Style
 from rankcov.exceptions import DataError
 
-# The summary's window tests: few draws, on few enough rows to take under a second, and one answer.
+# The summary's window tests: few draws, on few enough rows to take about a second, and one answer.
 _DRAWS, _SEED = 999, 0
 _MAX_ROWS_FOR_WINDOWS = 5_000
 _RESAMPLED = (

@@ -129,6 +129,7 @@ def test_the_order_of_rows_and_the_unit_do_not_matter_and_a_minus_mirrors(seed, 
     assert mirrored.relative_effects().effect.tolist() == close(1 - res.relative_effects().effect)
 
 
+@ignore_warnings
 def test_the_horizon_is_where_a_fifth_is_left_and_events_go_before_censorings():
     """In the first cell, censoring leaves 4/5 at day 1, and a quarter of that at day 3."""
     days, died = [1, 3, 3, 3, 9, *range(1, 6)], [0, 0, 0, 0, 1, *[1] * 5]
@@ -136,9 +137,11 @@ def test_the_horizon_is_where_a_fifth_is_left_and_events_go_before_censorings():
     kind, text = heard(lambda: fit(df, "Surv(days, died) ~ a"))[-1]
     assert kind is EstimateWarning
     assert re.search(r"12 of the 24 events.* up to 3, .*\(a='p'\)", text)
-    # Events on that day were never at risk of being censored then, and so change nothing.
-    more = pd.concat([df, pd.DataFrame({"days": [3] * 4, "died": 1, "a": "p"})], ignore_index=True)
-    assert fit(more.query("days > 1 or a == 'q'"), "Surv(days, died) ~ a").horizon == 9
+    # Of nine, four have the event on day 3. Only the other five could be censored then; four are.
+    days, died = [*[3] * 8, 9, *range(1, 10)], [*[0] * 4, *[1] * 14]
+    tied = pd.DataFrame({"days": days, "died": died, "a": np.repeat(["p", "q"], 9)})
+    assert fit(tied, "Surv(days, died) ~ a").horizon == 3
+    assert fit(tied.iloc[1:], "Surv(days, died) ~ a").horizon == 9
 
 
 def test_a_small_cell_that_is_mostly_censored_gets_a_warning():
