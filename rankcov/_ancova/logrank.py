@@ -104,11 +104,8 @@ def with_facts(
     test: ChiSquareTest, design: Design, sizes: IntArray, events: FloatArray, expected: FloatArray
 ) -> LogRankTest:
     """The facts hold no patient's data."""
-    none = np.arange(0)
     (group,) = design.factors
-    empty = replace(
-        design.rows(none), factors=(replace(group, codes=none),), cautions=(), losses=None
-    )
+    empty = replace(design.without_rows(), factors=(replace(group, codes=np.arange(0)),))
     made = LogRankTest(test.statistic, test.df, test.pvalue)
     vars(made)["_facts"] = LogRankFacts(empty, sizes, events, expected)
     return made

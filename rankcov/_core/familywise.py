@@ -77,7 +77,7 @@ class Dependence(NamedTuple):
         first, second = self.first[tested], self.second[tested]
         used, positions = np.unique([first, second], return_inverse=True)
         if self.covariance is None or len(first) < 2 or len(used) > MAX_EFFECTS:
-            return partial(_any_of, n_independent=len(first))
+            return partial(any_of, n_independent=len(first))
         first, second = positions.reshape(2, -1)
         if self.covariance.ndim == 1:
             covariance = np.diag(self.covariance[used])
@@ -86,7 +86,7 @@ class Dependence(NamedTuple):
         variances = covariance.diagonal()[:, None] + covariance.diagonal() - 2 * covariance
         variances = np.round(variances / (variances.max() or 1), _DECIMALS)
         if not np.all(variances[first, second] > 0):
-            return partial(_any_of, n_independent=len(first))
+            return partial(any_of, n_independent=len(first))
 
         n_all = len(used) * (len(used) - 1) // 2
         of_t: Callable[[FloatArray], FloatArray]
@@ -108,7 +108,7 @@ class Dependence(NamedTuple):
         return tail
 
 
-def _any_of(pvalues: FloatArray, n_independent: int) -> FloatArray:
+def any_of(pvalues: FloatArray, n_independent: int) -> FloatArray:
     """Šidák's 1 - (1 - p)^m, which is conservative for two-sided tests that are correlated."""
     if n_independent <= 1:
         return pvalues * n_independent

@@ -43,9 +43,14 @@ class CensoredCells:
         return found
 
 
+def events_first(times: IntArray, events: BoolArray) -> IntArray:
+    """Codes in which an event goes before a censoring at the same time. Their half is the time."""
+    return np.asarray(2 * times.astype(np.int64) + ~events)
+
+
 def _end_of_follow_up(times: IntArray, events: BoolArray) -> float:
-    """By the Kaplan-Meier curve of censoring, in which events go first at ties; else infinite."""
-    curve = kaplan_meier(2 * times.astype(np.int64) + ~events, ~events)
+    """By the Kaplan-Meier curve of censoring; infinite if that stays high enough."""
+    curve = kaplan_meier(events_first(times, events), ~events)
     ended = curve.times[curve.surviving <= LEAST_FOLLOWED + CANCELLATION]
     return ended[0] // 2 if len(ended) else np.inf
 

@@ -40,6 +40,12 @@ class Crossing(Record):
         within = [factor for factor, is_within in pairs if is_within]
         return between, within
 
+    def grid(self, design: Design) -> IntArray:
+        """The cells, with a row for each group of the between factors and a column an occasion."""
+        cells = np.arange(count_cells(design.factors)).reshape(shape_of(design.factors))
+        between_first = np.argsort(self.within, kind="stable")
+        return cells.transpose(between_first).reshape(count_cells(self.split(design)[0]), -1)
+
 
 def shape_of(factors: Sequence[Variable]) -> list[int]:
     return [len(factor.levels) for factor in factors]

@@ -185,6 +185,10 @@ class Design(Record):
             parts=tuple(part.rows(rows) for part in self.parts),
         )
 
+    def without_rows(self) -> "Design":
+        """Its names alone, for a result that is to hold no patient's data."""
+        return replace(self.rows(np.arange(0)), cautions=(), losses=None)
+
     def with_cautions(self, cautions: Sequence[Caution]) -> "Design":
         return replace(self, cautions=(*self.cautions, *cautions)) if cautions else self
 

@@ -10,7 +10,7 @@ from rankcov._core.partition import Partition
 from rankcov._core.survival import Curve, kaplan_meier
 from rankcov._design.cells import cell_index
 from rankcov._design.design import Design, Part
-from rankcov._estimates.descriptions import QUARTILES, divisible
+from rankcov._estimates.descriptions import QUARTILES, describe, divisible
 from rankcov._estimates.scoring import cells_of
 from rankcov._tolerances import NEGLIGIBLE
 from rankcov._types import FloatArray, IntArray
@@ -81,7 +81,11 @@ def median_follow_up(part: Part, cells: Partition) -> FloatArray:
     return medians.to_numpy(dtype=float)
 
 
-def describe_censored(design: Design) -> pd.DataFrame:
+def describe_response(design: Design) -> pd.DataFrame:
+    return _describe_censored(design) if design.parts else describe(design)
+
+
+def _describe_censored(design: Design) -> pd.DataFrame:
     part, factors = design.censored, design.factors
     if part is None or part.events is None:
         raise DataError(

@@ -3,11 +3,11 @@
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
 from rankcov import _formats as formats
 from rankcov._core.dropout import dropout_tests
-from rankcov._core.pseudo_values import LEAST_FOLLOWED
+from rankcov._core.familywise import any_of
+from rankcov._core.pseudo_values import LEAST_FOLLOWED, events_first
 from rankcov._core.survival import RiskTable
 from rankcov._design.cells import name_cells
 from rankcov._design.design import Design, column_spans
@@ -156,7 +156,7 @@ def censoring_dependence(design: Design, estimates: Effects) -> CensoringDepende
     if censored is None or censored.events.all() or not design.covariates:
         return None
     is_lost = ~censored.events
-    table = RiskTable(2 * censored.times.astype(np.int64) + is_lost, estimates.cells)
+    table = RiskTable(events_first(censored.times, censored.events), estimates.cells)
     found = []
     for position, span in enumerate(column_spans(design.covariates)):
         for ranks in estimates.covariate_ranks[span]:
@@ -168,7 +168,7 @@ def censoring_dependence(design: Design, estimates: Effects) -> CensoringDepende
     if not found:
         return None
     pvalue, position = min(found)
-    return CensoringDependence(position, float(-np.expm1(len(found) * special.log1p(-pvalue))))
+    return CensoringDependence(position, float(any_of(np.array(pvalue), len(found))))
 
 
 def _cox_scores(

@@ -147,8 +147,7 @@ class Effects:
             self.reading_cells = Partition(cells[order], self.cells.count)
             self.reading_mass = (1 / self.readings.sizes)[self.readings.codes]
         self.subject_groups = Partition(self.groups.codes[self.subjects.starts], n_groups)
-        self.grid = np.empty((n_groups, self.occasions.count), dtype=np.intp)
-        self.grid[self.groups.codes, self.occasions.codes] = self.cells.codes
+        self.grid = crossing.grid(design)
         return order
 
     def _rank_response(self, design: Design, order: IntArray, *, weighted: bool) -> None:

@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 import pandas as pd
 
-from rankcov._estimates.censored import describe_censored
-from rankcov._estimates.descriptions import describe
+from rankcov._estimates.censored import describe_response
 from rankcov._estimates.effects import Wanted
 from rankcov._estimates.imputations import check_imputations
 from rankcov._estimates.pooling import mean_description
@@ -220,7 +219,6 @@ class PooledFactorialResults(RankFactorialResults):
         >>> len(pooled.describe())
         2
         """
-        describer = describe_censored if self._fit.design.parts else describe
-        makers = [partial(describer, design) for design in self._fit.designs]
+        makers = [partial(describe_response, design) for design in self._fit.designs]
         table = keeping_warnings(lambda: mean_description(makers))
         return annotated(table, self._fit, self._fit.design.response.name)

@@ -30,10 +30,8 @@ def average_test(design: Design, covariate: Variable, cells: Partition) -> FTest
 
     d is lowered until every cell can fit as many slopes, and over 3 denominator df are left.
     """
-    ranks, coded = (
-        unit_ranks(design.response.codes),
-        Covariate(covariate.codes, len(covariate.levels), True),
-    )
+    ranks = unit_ranks(design.response.codes)
+    coded = Covariate(covariate.codes, len(covariate.levels), ranked=True)
     most = coded.width(min(MAX_SPLINE_DF, round(cells.sizes.min() ** (1 / 3))))
     for spline_df in range(most, 0, -1):
         columns = build_columns([coded], design.nobs, spline_df=spline_df, products=False)

@@ -40,7 +40,7 @@ _SMALL_BIAS = 0.3
 _FEWEST_FOR_BIAS = 100
 # Denominator df below both this number and this share of the subjects deserve an explanation.
 _FEW_DF = 15
-_FEW_DF_PER_ROW = 0.05
+_FEW_DF_PER_SUBJECT = 0.05
 _BAND_POINTS = 30
 # Pairs times cells that are held at once.
 _CHUNK_ENTRIES = 2**20
@@ -287,7 +287,7 @@ def _spent_df(fit: KernelFit) -> list[Caution]:
     units, unit = (
         (len(fit.subjects.levels), "subject") if any(fit.within) else (fit.design.nobs, "row")
     )
-    is_few = df_denom < min(_FEW_DF, _FEW_DF_PER_ROW * units)
+    is_few = df_denom < min(_FEW_DF, _FEW_DF_PER_SUBJECT * units)
     if not spent.any() or not is_few or fit.reference == "overlap":
         return []
     return [

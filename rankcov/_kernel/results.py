@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Literal
 
-import numpy as np
 import pandas as pd
 
 from rankcov._core.contrasts import FTest
@@ -194,8 +193,7 @@ class KernelANCOVAResults(CellResults):
         True
         """
         design = self._fit.design
-        rowless = replace(design.rows(np.arange(0)), cautions=(), losses=None)
-        return AverageCovariateTest(*self._fit.average_test(), rowless, design.nobs)
+        return AverageCovariateTest(*self._fit.average_test(), design.without_rows(), design.nobs)
 
     @explains_keywords
     def interaction_test(
@@ -280,9 +278,8 @@ class KernelANCOVAResults(CellResults):
         """
         check_choice("kind", kind, ("curves", "effects", "data", None))
         if kind is None:
-            has_curves = term is None and len(self._fit.design.covariates) == 1
-            has_curves &= not any(self._fit.within)
-            kind = "curves" if has_curves else "effects"
+            has_curves = len(self._fit.design.covariates) == 1 and not any(self._fit.within)
+            kind = "curves" if has_curves and term is None else "effects"
         check_effects_only(kind, term=term)
         presenter = labelled(self, labels)
         if kind == "effects":

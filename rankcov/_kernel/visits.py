@@ -5,7 +5,7 @@ import numpy as np
 from rankcov._core.partition import Partition
 from rankcov._design.cells import Crossing, cell_codes, count_cells
 from rankcov._design.design import Design, combine
-from rankcov._types import FloatArray, IntArray
+from rankcov._types import FloatArray
 
 
 class Visits:
@@ -19,8 +19,7 @@ class Visits:
         groups, self.occasions = cell_codes(between, design.nobs), cell_codes(within, design.nobs)
         self.subjects = Partition.of(combine(design.blocks).codes)
         self.groups = Partition(groups[self.subjects.firsts], count_cells(between))
-        self.layout: IntArray = np.empty((self.groups.count, count_cells(within)), dtype=np.intp)
-        self.layout[groups, self.occasions] = cell_codes(design.factors, design.nobs)
+        self.layout = crossing.grid(design)
 
     def products(self, values: FloatArray) -> FloatArray:
         """For each group, sum Z Z' over its subjects. Z has a value for each occasion, or 0."""

@@ -13,8 +13,7 @@ from rankcov._design.cells import cell_index
 from rankcov._design.losses import dropped_frame
 from rankcov._display.document import Exhibit
 from rankcov._display.report import Report
-from rankcov._estimates.censored import describe_censored
-from rankcov._estimates.descriptions import describe
+from rankcov._estimates.censored import describe_response
 from rankcov._estimates.evidence import Request
 from rankcov._estimates.fit import Fit
 from rankcov._estimates.heaps import median_cautions
@@ -119,7 +118,7 @@ class Results(Record):
         [82.0, 87.0, 105.0]
         """
         design = self._fit.design
-        table = keeping_warnings(lambda: (describe_censored if design.parts else describe)(design))
+        table = keeping_warnings(lambda: describe_response(design))
         return annotated(table, self._fit, design.response.name)
 
     @explains_keywords
