@@ -262,6 +262,36 @@ def test_no_report_claims_an_adjustment_that_was_not_made(terms):
         assert not re.search(r"adjusted\s+(for|by\s+regression\s+on)\s+(period|x)", text)
 
 
+def two_visits_of_three():
+    data = blocked(39, 3).rename(columns={"block": "id", "g": "period"})
+    return data[data.period != data.id % 3]
+
+
+def three_cells_of_four():
+    data = blocked(40, 4).rename(columns={"block": "id"})
+    return data.assign(trt=data.g % 2, period=data.g // 2)[data.g != data.id % 4]
+
+
+@ignore_warnings
+@pytest.mark.parametrize(
+    ("data", "terms", "n_missed"),
+    [
+        (crossover(), "trt * C(period)", 0),
+        (crossover().drop([0, 3, 4]), "trt * C(period)", 3),
+        (crossover(3), "trt * C(period)", 0),
+        (crossover(3).drop([0, 3]), "C(period) * trt", 2),
+        (two_visits_of_three(), "C(period)", 39),
+        (three_cells_of_four(), "C(trt) * C(period)", 40),
+    ],
+)
+def test_the_header_and_the_paragraph_count_the_same_missed_visits(data, terms, n_missed):
+    """No subject here lacks more than one, so both give the number of rows taken out."""
+    res = RankFactorial.from_formula(f"y ~ {terms}", data, subject="id").fit()
+    assert f"with {n_missed} missing visits" in str(res.summary())
+    said = re.findall(r"(\d+) lacked at least one", res.report("results"))
+    assert said == ([str(n_missed)] if n_missed else [])
+
+
 def test_a_crossover_with_more_treatments_than_periods():
     model = RankFactorial.from_formula("y ~ trt + period", crossover(3), subject="id")
     assert any("C(period)" in text for _, text in heard(model.fit))

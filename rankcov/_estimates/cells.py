@@ -13,7 +13,14 @@ from rankcov._core.contrasts import TERM_COLUMNS, FTest, Quadratics, orthonormal
 from rankcov._core.familywise import Dependence
 from rankcov._core.multiplicity import adjust_pvalues, check_adjustment
 from rankcov._core.partition import Partition
-from rankcov._design.cells import Crossing, cell_index, name_cells, shape_of
+from rankcov._design.cells import (
+    Crossing,
+    cell_codes,
+    cell_index,
+    count_cells,
+    name_cells,
+    shape_of,
+)
 from rankcov._design.design import Design, Variable, combine
 from rankcov._estimates.all_rows import warn_of_no_variance
 from rankcov._estimates.cautions import (
@@ -152,6 +159,24 @@ class CellFit(Fit):
     def visits(self) -> Partition:
         """The rows by subject and cell."""
         return Partition.of_pairs(self.subjects.codes, self.cells.codes)
+
+    def missed_visits(self) -> IntArray:
+        """How many visits each subject lacks.
+
+        One is due at each combination of the within factors. A factor adds none if the others
+        tell every subject's visits apart, as a crossover's periods do without its treatments.
+        """
+        firsts = self.visits.firsts
+        subject = self.subjects.codes[firsts]
+        n_visits = np.bincount(subject)
+        occasions = self.crossing.split(self.design)[1]
+        for factor in sorted(occasions, key=lambda factor: -len(factor.levels)):
+            others = [other for other in occasions if other is not factor]
+            if count_cells(others) >= n_visits.max():
+                occasion = cell_codes(others, self.design.nobs)[firsts]
+                if Partition.of_pairs(subject, occasion).count == len(firsts):
+                    occasions = others
+        return count_cells(occasions) - n_visits
 
     def positions(self, term: str | None) -> list[int]:
         """A term may also have the name that the table of tests gives it."""

@@ -4,10 +4,8 @@ import math
 from collections.abc import Sequence
 from typing import TypeVar
 
-import numpy as np
-
 from rankcov import _formats as formats
-from rankcov._design.cells import cell_index, count_cells
+from rankcov._design.cells import cell_index
 from rankcov._display.table import Table
 from rankcov._estimates.cautions import ADVICE_LEVEL
 from rankcov._estimates.cells import CellFit
@@ -184,10 +182,7 @@ def factor_roles(fit: CellFit) -> list[tuple[str, str]]:
     subject, visits = fit.subjects, fit.visits
     subjects = f"{len(subject.levels):,} ({block_names(design)})"
     if within:
-        n_missed = len(subject.levels) * count_cells(within) - visits.count
-        if not np.ptp(np.bincount(subject.codes[visits.firsts])):
-            n_missed = 0  # As in a crossover, where nobody is meant to visit every cell.
-        subjects += f", with {count(n_missed, 'missing visit')}"
+        subjects += f", with {count(int(fit.missed_visits().sum()), 'missing visit')}"
     roles += [("Within factors", describe_factors(within)), ("Subjects", subjects)]
     if fit.crossing.replicated:
         sizes = " to ".join(f"{n:,}" for n in sorted({visits.sizes.min(), visits.sizes.max()}))

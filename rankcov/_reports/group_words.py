@@ -71,16 +71,13 @@ def _losses_by_group(fit: Fit, lost: Mapping[Any, int], kept: IntArray, n_lost: 
 
 
 def _missed_visits(fit: CellFit) -> list[str]:
-    """Against the subject with the most, since in a crossover nobody visits every cell."""
-    subjects, firsts = fit.subjects, fit.visits.firsts
-    n_visits = np.bincount(subjects.codes[firsts])
-    missed = n_visits < n_visits.max()
+    missed = fit.missed_visits() > 0
     if not missed.any():
         return []
     by_group = ""
     if not all(fit.within):
         group_of = np.empty(len(missed), dtype=int)
-        group_of[subjects.codes] = fit.group.codes
+        group_of[fit.subjects.codes] = fit.group.codes
         n_missed = np.bincount(group_of, missed).astype(int)
         lost = dict(zip(fit.group.levels, n_missed, strict=True))
         by_group = _losses_by_group(fit, lost, np.bincount(group_of) - n_missed, n_missed.sum())
