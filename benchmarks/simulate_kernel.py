@@ -114,18 +114,18 @@ def wider(rng: np.random.Generator, groups: int, covariates: int, size: int) -> 
     x = rng.normal(0.5 * g / (groups - 1), size=(covariates, len(g)))
     data = {"y": np.exp(x[0]) + x[1:].sum(axis=0) + rng.normal(size=len(g)), "g": g}
     data |= {f"x{k}": column for k, column in enumerate(x)}
-    row = (
-        KernelANCOVA.from_formula(" + ".join(["y ~ C(g)", *list(data)[2:]]), data)
-        .fit()
-        .anova_table.iloc[0]
-    )
-    return [row.pvalue <= 0.05, row.wts_pvalue <= 0.05]
+    res = KernelANCOVA.from_formula(" + ".join(["y ~ C(g)", *list(data)[2:]]), data).fit()
+    row, effects = res.anova_table.iloc[0], res.relative_effects()
+    covers = (effects.lower <= 0.5) & (effects.upper >= 0.5)
+    return [row.pvalue <= 0.05, row.wts_pvalue <= 0.05, *covers]
 
 
 def wider_levels() -> Iterator[list[object]]:
     for groups, covariates in ((3, 1), (8, 1), (2, 2), (2, 3)):
-        found = [simulate(wider, RUNS, n, groups, covariates, n).mean(axis=0) for n in SIZES[:2]]
-        yield [groups, covariates, *map(percent_range, np.transpose(found))]
+        sizes = (20, 29, 50, 99, 200)  # 29 and 99 are just short of the allowance for bias.
+        found = [simulate(wider, RUNS, n, groups, covariates, n).mean(axis=0) for n in sizes]
+        ats, wts, *covers = np.transpose(found)
+        yield [groups, covariates, *map(percent_range, (ats, wts, np.ravel(covers)))]
 
 
 def windows(rng: np.random.Generator, size: int, slope: float, shift: float) -> list[float]:
@@ -165,6 +165,6 @@ if __name__ == "__main__":
     header = ["Second group's covariate", "Kernel", "Quade", "Parametric", "Kernel coverage"]
     print_table(header, levels())
     print_table(header, powers())
-    print_table(["Groups", "Covariates", "ATS", "WTS"], wider_levels())
+    print_table(["Groups", "Covariates", "ATS", "WTS", "Coverage"], wider_levels())
     print_table(["Data", "`covariate_test`", "`interaction_test`"], window_levels())
     print_table(["Level on NeuroCog", "Mean denominator df"], few_df())

@@ -15,7 +15,6 @@ from scipy import special
 from benchmarks.common import SHAPES, percent, percent_range, print_table, simulate
 from benchmarks.simulate_designs import judged
 from rankcov import KernelANCOVA, RankFactorial, WeightedANCOVA
-from rankcov._kernel import model as kernel_model
 from rankcov._messages import ValidityCaution
 from rankcov._results.base import fit_of
 from rankcov.exceptions import DataError
@@ -179,7 +178,6 @@ def visits_formula(n_covariates: int) -> str:
 
 def kernel_visits(rng: np.random.Generator, size: int, n_covariates: int, kind: str) -> list[float]:
     """Whether it warned; the terms' rejections, by ATS and WTS; the pairs'; and coverage."""
-    kernel_model.MAX_COVARIATES_AT_VISITS = 3  # To show why three are refused.
     data, formula = visits(rng, size, n_covariates, kind), visits_formula(n_covariates)
     try:
         res = KernelANCOVA.from_formula(formula, data, subject="id").fit()
@@ -192,7 +190,7 @@ def kernel_visits(rng: np.random.Generator, size: int, n_covariates: int, kind: 
 
 
 def visit_rows() -> Iterator[list[str]]:
-    for n_covariates, sizes in [*product((1, 2), ((15, 60), (6,))), (3, (60,))]:
+    for n_covariates, sizes in product((1, 2, 3), ((6,), (15, 29, 60), (99, 200))):
         designs = product(sizes, ("baseline", "changing", "missed"))
         found = [
             simulate(kernel_visits, RUNS // 2, n, n, n_covariates, kind) for n, kind in designs

@@ -1,6 +1,6 @@
 """Warnings and refusals that more than one model gives, so that they read alike."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from itertools import compress
 from typing import Any
@@ -9,7 +9,7 @@ import numpy as np
 
 from rankcov import _formats as formats
 from rankcov._core.balance import Balance
-from rankcov._core.contrasts import FTest, Quadratics
+from rankcov._core.contrasts import Quadratics
 from rankcov._core.matrices import independent
 from rankcov._core.partition import Partition
 from rankcov._core.regression import Regression
@@ -17,7 +17,7 @@ from rankcov._core.score_test import Layout, one_row_dominates
 from rankcov._design.design import Design, Variable, column_spans
 from rankcov._design.gaps import own_covariates
 from rankcov._estimates.scoring import pooled_ranks
-from rankcov._messages import Caution, DataCaution, ValidityCaution, count, first_few, join, some
+from rankcov._messages import Caution, DataCaution, ValidityCaution, first_few, join, some
 from rankcov._types import Array, BoolArray, FloatArray, IntArray
 from rankcov.exceptions import DataError
 
@@ -34,11 +34,6 @@ _COARSE_STEP = 0.2
 # One row decides if it can take a t above the first of these down to this share of itself.
 _SUGGESTIVE_T = 1.9
 _SHARE_LEFT = 0.6
-# A test within subjects rejects over 7% with fewer subjects in a group; or if its numerator df,
-# which help only so far, times the subjects' df are fewer.
-_FEW_FOR_WITHIN = 7
-_FEW_WITHIN_DF = 14
-_MOST_HELP = 1.6
 
 
 def is_imbalanced(balance: Balance, level: float = IMBALANCE_LEVEL) -> bool:
@@ -171,29 +166,6 @@ def covariance_cautions(names: Sequence[str], forms: Sequence[Quadratics]) -> li
             )
         )
     return cautions
-
-
-def few_subjects(
-    design: Design, tests: Iterable[tuple[str, FTest]], *, sizes: IntArray, df: float, remedy: str
-) -> list[Caution]:
-    """On terms with infinite denominator df, for groups of these `sizes` with `df` in all."""
-    liberal = [
-        name
-        for name, test in tests
-        if np.isinf(test.df_denom)
-        and (min(test.df_num, _MOST_HELP) * df < _FEW_WITHIN_DF or sizes.min() < _FEW_FOR_WITHIN)
-    ]
-    if not liberal:
-        return []
-    smallest = f" ({sizes.min()} in a group)" if len(sizes) > 1 else ""
-    return [
-        ValidityCaution(
-            f"With only {count(int(sizes.sum()), 'subject')} in "
-            f"{some(block.name for block in design.blocks)}{smallest}, the p-value of "
-            f"{some(liberal)} is too small: five pairs give 12% false positives at the 5% level. "
-            f"{remedy}"
-        )
-    ]
 
 
 def row_shifts(design: Design, sizes: FloatArray | IntArray) -> FloatArray:

@@ -10,16 +10,20 @@ import numpy as np
 from rankcov._core.contrasts import FTest
 from rankcov._design.cells import name_cells
 from rankcov._design.design import Design
-from rankcov._estimates.cautions import few_subjects
 from rankcov._estimates.pairs import Pairs
 from rankcov._factorial.effects import Effects
 from rankcov._factorial.inference import Inference
 from rankcov._messages import Caution, EstimateCaution, ValidityCaution, count, some
 from rankcov._types import FloatArray
 
-# Subjects behind a level: for one test or interval of effects, and for several pairs.
+# Subjects behind a level: for one test or interval of effects, several pairs, and a within term.
 _FEW_FOR_EFFECTS = 8
 _FEW_FOR_PAIRS = 13
+_FEW_FOR_WITHIN = 7
+# A within term's numerator df, times the subjects less one for each group. Numerator df help
+# only so far.
+_FEW_WITHIN_DF = 14
+_MOST_HELP = 1.6
 # Three rows against three reject 10% of the time.
 _FEWEST_DF = 5
 _FEWEST_CORRECTED = 5
@@ -52,14 +56,28 @@ def test_cautions(
     named = list(zip(names, tests, strict=True))
     between = [name for name, test in named if np.isfinite(test.df_denom)]
     cautions = effect_cautions(effects, some(between)) if between and inference.of_effects else []
-    subject, remedy = [block.name for block in design.blocks], _REMEDY
-    if subject and not effects.replicated:
-        remedy += (
+    fewest = int(effects.subject_groups.sizes.min())
+
+    def is_liberal(test: FTest) -> bool:
+        df = min(test.df_num, _MOST_HELP) * effects.group_df.sum()
+        return bool(df < _FEW_WITHIN_DF or fewest < _FEW_FOR_WITHIN)
+
+    liberal = [name for name, test in named if name not in between and is_liberal(test)]
+    if not liberal:
+        return cautions
+    subject = [block.name for block in design.blocks]
+    smallest = f" ({fewest} in a group)" if effects.groups.count > 1 else ""
+    caution = (
+        f"With only {count(effects.subjects.count, 'subject')} in {some(subject)}{smallest}, the "
+        f"p-value of {some(liberal)} is too small: five pairs give 12% false positives at the 5% "
+        f"level. {_REMEDY}"
+    )
+    if not effects.replicated:
+        caution += (
             " For an exact test of one within factor, fit RankANCOVA with "
             f"strata={subject[0] if len(subject) == 1 else subject!r} and call permutation_test()."
         )
-    sizes, df = effects.subject_groups.sizes, effects.group_df.sum()
-    return cautions + few_subjects(design, named, sizes=sizes, df=df, remedy=remedy)
+    return [*cautions, ValidityCaution(caution)]
 
 
 def effect_cautions(effects: Effects, tests: str) -> list[Caution]:

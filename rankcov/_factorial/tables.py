@@ -1,5 +1,6 @@
 """The summary and the prose of a RankFactorial fit."""
 
+import math
 from dataclasses import replace
 
 from rankcov import _formats as formats
@@ -159,7 +160,8 @@ class FactorialPresenter(CellPresenter[FactorialFit]):
                 f"In the tests, the ranks were replaced by {self.tested_scores} "
                 f"{cite('brunner_munzel_puri')}."
             )
-        sentences += self.infinite_df_sentences()
+        if self.gives_test and any(math.isinf(test.df_denom) for test in self.fit.f_tests):
+            sentences.append("Terms within subjects have infinite denominator degrees of freedom.")
         if self.fit.crossing.replicated:
             sentences.append(
                 f"Measurements of one {block_words(self.design)} in a cell were taken as "

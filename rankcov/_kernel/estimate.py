@@ -80,8 +80,9 @@ class KernelEstimate(Record):
             ATS = |Qp|^2 / tr(M)        F on tr(M)^2 / tr(MM) and f2 df
             WTS = (Qp)' M^+ (Qp)        F, after the Welch-James correction
 
-        f2 is ours: the `df` of tr(M), with the shares tr(Q V_g Q') and tr(Q B Q'). For a contrast
-        within subjects it is infinite.
+        f2 is ours: the `df` of tr(M), with the shares tr(Q V_g Q') and tr(Q B Q'). Within
+        subjects it is multiplied by the numerator df, as Greenhouse and Geisser's is. The usual
+        infinite f2 would ignore that a few rows can carry a smoothed cell.
         """
         groups = self.groups
         covariance = block_matrix(groups.cells, groups.blocks) + self.between
@@ -89,7 +90,8 @@ class KernelEstimate(Record):
         contrast_between = contrast @ self.between @ contrast.T
         squares = np.sum(groups.shares(contrast).sum(axis=0) ** 2 / groups.df)
         df_denom = float(self.df(form.trace, squares, between=np.trace(contrast_between)))
-        df_denom = np.inf if is_within(contrast, groups.cells) else df_denom
+        if is_within(contrast, groups.cells):
+            df_denom *= form.df_num
         test = FTest.of(form.ats, form.df_num, df_denom)
         if form.flat:
             # With no variance there is nothing to correct, and both statistics are 0 or infinite.

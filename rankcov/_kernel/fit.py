@@ -14,7 +14,7 @@ from rankcov._core.permutation.workers import Workers
 from rankcov._core.scores import unit_ranks
 from rankcov._design.cells import Crossing, cell_index, name_cells
 from rankcov._design.design import Design, Variable
-from rankcov._estimates.cautions import few_subjects, row_shifts, term_cautions
+from rankcov._estimates.cautions import row_shifts, term_cautions
 from rankcov._estimates.cells import CellFit, Limits, term_contrasts
 from rankcov._estimates.dropout import dropout_cautions
 from rankcov._estimates.fit import EffectKind
@@ -37,16 +37,14 @@ _SMALLEST_EFFECTIVE_SIZE = 4
 # A bias below this many standard errors costs a 95% interval no more than a point of coverage.
 _SMALL_BIAS = 0.3
 # In a smaller cell the bias is slight beside the noise, and so its estimate is mostly noise.
-_FEWEST_FOR_BIAS = 100
+# By the number of covariates: with three the windows are wider, and the bias matters sooner.
+_FEWEST_FOR_BIAS = {1: 100, 2: 100, 3: 30}
 # Denominator df below both this number and this share of the subjects deserve an explanation.
 _FEW_DF = 15
 _FEW_DF_PER_SUBJECT = 0.05
 _BAND_POINTS = 30
 # Pairs times cells that are held at once.
 _CHUNK_ENTRIES = 2**20
-_FOR_FEW_SUBJECTS = (
-    "Use WeightedANCOVA or, for randomised groups, RankFactorial's fit(small_sample=True)."
-)
 _ONE_VISIT = "fit WeightedANCOVA to the rows of one visit in each imputed data set"
 
 
@@ -156,7 +154,8 @@ class KernelFit(CellFit):
         effect = margin @ self.effects
         bias = np.zeros(len(se))
         if self.estimate.biases is not None:
-            bias = margin @ (self.estimate.biases * (self.cells.sizes >= _FEWEST_FOR_BIAS))
+            fewest = _FEWEST_FOR_BIAS[len(self.design.covariates)]
+            bias = margin @ (self.estimate.biases * (self.cells.sizes >= fewest))
         bias[np.abs(bias) < _SMALL_BIAS * se] = 0
         lower = effect - half_width - np.maximum(bias, 0)
         return Limits(se, lower, upper=effect + half_width - np.minimum(bias, 0))
@@ -236,9 +235,6 @@ def fit_kernel(
     if reference == "pooled":
         cautions += _extrapolation(design, cells, overlap.outside)
     if visits:
-        named = zip(names, (FTest(*row[:4]) for row in tests), strict=True)
-        sizes, df = visits.groups.sizes, smoothed.df_between
-        cautions += few_subjects(design, named, sizes=sizes, df=df, remedy=_FOR_FEW_SUBJECTS)
         cautions += dropout_cautions(design, crossing, _ONE_VISIT)
     fit = KernelFit(
         design=design,

@@ -24,8 +24,6 @@ from rankcov.exceptions import DataError
 
 BANDWIDTH = 0.4
 MAX_COVARIATES = 3
-# With three, the bias of smoothing left 95% limits covering 92% in simulations.
-MAX_COVARIATES_AT_VISITS = 2
 MAX_SURFACE_ROWS = 100_000
 MAX_ROWS_BY_CELLS = 100_000_000
 _SMALLEST_CELL = 5
@@ -93,7 +91,6 @@ class KernelANCOVA:
         subject : str or list of str, optional
             The column that identifies subjects, or a list of columns that do so together. A factor
             that varies within subjects is a within factor, with one row a subject at each level.
-            There can then be one or two covariates.
         subset : array-like of bool, optional
             The rows to use, as in `data["age"] >= 18`. The others are set aside before anything
             is computed, and do not count as dropped.
@@ -120,7 +117,6 @@ class KernelANCOVA:
             terms, group=group, subject=subject, missing=missing, smallest=_SMALLEST_CELL
         )
         design = _with_usable_covariates(design)
-        _check_visits(design, crossing)
         _check_size(design, count_cells(design.factors))
         model = cls.__new__(cls)
         model._design = design
@@ -230,16 +226,6 @@ def _with_usable_covariates(design: Design) -> Design:
     if restates_response(design):
         raise exact_fit(design)
     return reduced
-
-
-def _check_visits(design: Design, crossing: Crossing) -> None:
-    if any(crossing.within) and len(design.covariates) > MAX_COVARIATES_AT_VISITS:
-        raise DataError(
-            f"With visits, KernelANCOVA takes at most {MAX_COVARIATES_AT_VISITS} covariates, and "
-            f"there are {len(design.covariates)}: with more, its limits are too narrow. Use "
-            "WeightedANCOVA, or RankFactorial if the groups were randomised; both take subject= "
-            "and any number of covariates."
-        )
 
 
 def _check_size(design: Design, n_cells: int) -> None:

@@ -132,7 +132,7 @@ class KernelPresenter(CellPresenter[KernelFit]):
     def method(self, cite: Citations) -> list[str]:
         has_visits = any(self.fit.within)
         sources = cite("akritas_brunner", *["tsangari"] * has_visits)
-        sentences = [
+        return [
             f"{compared(self.design)} with {self.analysis()} {sources}.",
             f"Each {'cell' if has_visits else 'group'}'s ranks were smoothed over "
             f"{covariate_names(self.design)} ({self._smoother}), and averaged over the "
@@ -140,7 +140,6 @@ class KernelPresenter(CellPresenter[KernelFit]):
             f"The tests were ANOVA-type statistics {cite('brunner_dette_munk')}, with variances "
             "that the software's authors derived and checked by simulation.",
         ]
-        return sentences + self.infinite_df_sentences()
 
 
 def _window_cells(fit: KernelFit, kind: type[WindowTest]) -> list[str]:

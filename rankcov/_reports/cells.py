@@ -129,12 +129,6 @@ class CellPresenter(Presenter[CellT]):
             return []
         return [f"Dropout was checked by Diggle's test {cite('diggle')}, on ranks."]
 
-    def infinite_df_sentences(self) -> list[str]:
-        """For the `method`."""
-        if self.gives_test and any(math.isinf(test.df_denom) for test in self.fit.f_tests):
-            return ["Terms within subjects have infinite denominator degrees of freedom."]
-        return []
-
     def findings(self) -> list[str]:
         """Where an F would have an infinite df, all terms go by the name ATS."""
         tests = self.fit.f_tests

@@ -36,6 +36,7 @@ class Dense:
         omega /= omega.sum()
         p, v, nu, m, cdfs, own = [], [], [], [], [], np.zeros((nobs, len(members)))
         self.effective, self.biases = [], []
+        fewest = 30 if u.shape[1] == 3 else 100
         for i, rows in enumerate(members):
             w = weights(u, u[rows], bandwidth, degree)
             a, q = omega @ w, 1 - 2 * w[rows].diagonal() + (w[rows] ** 2).sum(axis=1)
@@ -47,7 +48,7 @@ class Dense:
             m.append(omega * (w @ z[rows] - p[-1]))
             cdfs.append((np.sign(y[:, None] - y[rows]) + 1) / 2 @ a / nobs)
             own[rows, i] = a * e
-            self.biases.append(a @ (w[rows] @ z[rows] - z[rows]) * (len(rows) >= 100))
+            self.biases.append(a @ (w[rows] @ z[rows] - z[rows]) * (len(rows) >= fewest))
             self.effective.append(1 / (a @ a))
         self.effects, self.variances, self.cell_df = np.array([p, v, nu])
         self.points = m = np.transpose(m)

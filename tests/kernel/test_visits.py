@@ -12,7 +12,7 @@ from rankcov import KernelANCOVA
 from rankcov._kernel import fit as fitting
 from rankcov.exceptions import DataError, DataWarning, ValidityWarning
 from tests.kernel.dense import Dense
-from tests.samples import close, heard, ignore_warnings, visits
+from tests.samples import close, ignore_warnings, visits
 
 FORMULA = "y ~ arm * C(visit) + base"
 
@@ -25,7 +25,11 @@ class DenseVisits:
     def __init__(self, df, covariates):
         cell = df.groupby(["arm", "visit"]).ngroup().to_numpy()
         rows = Dense(df.y.to_numpy(), df[covariates], cell)
-        self.effects, self.df = rows.effects, df.id.nunique() - 2
+        self.effects, self.biases, self.df = (
+            rows.effects,
+            np.array(rows.biases),
+            df.id.nunique() - 2,
+        )
         sizes = np.bincount(cell)[cell, None]
         points = rows.points - [rows.points[cell == c].mean(axis=0) for c in cell]
         b = rows.b * np.sqrt((sizes - 1) / sizes)
@@ -56,8 +60,8 @@ class DenseVisits:
             self.effects @ t @ self.effects / np.trace(t @ total),
         )
         f1 = np.trace(t @ total) ** 2 / np.trace(t @ total @ t @ total)
-        f2 = np.inf if is_within else self.satterthwaite(t, self.between)
-        pvalue = stats.chi2.sf(ats * f1, f1) if is_within else stats.f.sf(ats, f1, f2)
+        f2 = self.satterthwaite(t, self.between) * (f1 if is_within else 1)
+        pvalue = stats.f.sf(ats, f1, f2)
         wald = stats.f.sf(wts / (r + 2 * a - 6 * a / (r + 2)), r, r * (r + 2) / (3 * a))
         return [ats, f1, f2, pvalue, wts, r, wald]
 
@@ -70,10 +74,12 @@ class DenseVisits:
 
 
 @ignore_warnings
-@pytest.mark.parametrize("covariates", [["base"], ["drift"], ["base", "drift"]])
+@pytest.mark.parametrize(
+    "covariates", [["base"], ["drift"], ["base", "drift"], ["base", "drift", "third"]]
+)
 def test_against_the_formulas(covariates, monkeypatch):
     monkeypatch.setattr(fitting, "_CHUNK_ENTRIES", 30)
-    df = visits(60).sample(frac=1, random_state=0)
+    df = visits(80).eval("third = id % 7").sample(frac=1, random_state=0)
     res, dense = (
         fit(df, " + ".join(["y ~ arm * C(visit)", *covariates])),
         DenseVisits(df, covariates),
@@ -85,12 +91,14 @@ def test_against_the_formulas(covariates, monkeypatch):
         dense.test(np.kron(arm, visit), True),
     ]
     assert res.anova_table.to_numpy(float) == close(np.array(expected))
-    assert res.contrast_test([1, -1, 0, 0, 0, 0]).df_denom.item() == np.inf
     cells = np.eye(6)
     pairs = [dense.interval(cells[j] - cells[i]) for i in range(6) for j in range(i + 1, 6)]
     assert res.pairwise()[["meandiff", "se", "df"]].to_numpy() == close(np.array(pairs))
     effect, se, df_own = np.transpose([dense.interval(cell) for cell in cells])
-    assert res.relative_effects().upper.tolist() == close(effect + stats.t.isf(0.025, df_own) * se)
+    bias = dense.biases * (np.abs(dense.biases) >= 0.3 * se)
+    lower, upper = stats.t.interval(0.95, df_own, effect, se)
+    assert res.relative_effects().lower.tolist() == close(lower - np.maximum(bias, 0))
+    assert res.relative_effects().upper.tolist() == close(upper - np.minimum(bias, 0))
 
 
 @ignore_warnings
@@ -122,12 +130,12 @@ def test_the_outputs_count_subjects_and_survive_storing():
     assert stored.compare("visit").to_frame().equals(res.compare("visit").to_frame())
 
 
-def test_few_subjects_get_a_warning_on_the_terms_within_them():
-    df = visits(12, missing=0).query("visit < 2")
-    (found,) = [
-        text for _, text in heard(lambda: fit(df, "y ~ C(visit) + base")) if "With only" in text
-    ]
-    assert "12 subjects in 'id', the p-value of 'visit' is too small" in found
+@ignore_warnings
+def test_two_visits_have_one_p_value_and_few_subjects_have_few_df():
+    res = fit(visits(12, missing=0).query("visit < 2"), "y ~ C(visit) + base")
+    term = res.anova_table.loc["visit"]
+    assert term.df_denom < 12
+    assert term.pvalue == close(term.wts_pvalue) == res.compare().to_frame().pvalue.item()
 
 
 def test_a_curve_has_its_groups_colour_and_its_visits_marker():
@@ -158,11 +166,6 @@ def test_harmful_dropout_gets_a_warning():
 def test_the_tests_about_the_covariate_are_refused(name):
     with pytest.raises(DataError, match="one visit with subset="):
         getattr(fit(visits(150)), name)()
-
-
-def test_three_covariates_are_refused():
-    with pytest.raises(DataError, match=r"at most 2 covariates.*Use WeightedANCOVA"):
-        fit(visits(150).eval("third = id % 7"), f"{FORMULA} + drift + third")
 
 
 def test_replicates_are_refused():
