@@ -173,13 +173,13 @@ def factor_roles(fit: CellFit) -> list[tuple[str, str]]:
     roles = [("Between factors", describe_factors(between))]
     if not design.blocks:
         return roles
-    subject, visits = fit.subjects, fit.visits
-    subjects = f"{len(subject.levels):,} ({block_names(design)})"
+    subjects = f"{len(fit.subjects.levels):,} ({block_names(design)})"
     if within:
         subjects += f", with {count(int(fit.missed_visits().sum()), 'missing visit')}"
     roles += [("Within factors", describe_factors(within)), ("Subjects", subjects)]
     if fit.crossing.replicated:
-        sizes = " to ".join(f"{n:,}" for n in sorted({visits.sizes.min(), visits.sizes.max()}))
+        n_rows = fit.visits.sizes
+        sizes = " to ".join(f"{n:,}" for n in sorted({n_rows.min(), n_rows.max()}))
         roles.append(("Replicates", f"{sizes} rows for a subject in a cell, which count as one"))
     return roles
 

@@ -25,11 +25,8 @@ class DenseVisits:
     def __init__(self, df, covariates):
         cell = df.groupby(["arm", "visit"]).ngroup().to_numpy()
         rows = Dense(df.y.to_numpy(), df[covariates], cell)
-        self.effects, self.biases, self.df = (
-            rows.effects,
-            np.array(rows.biases),
-            df.id.nunique() - 2,
-        )
+        self.effects, self.df = rows.effects, df.id.nunique() - 2
+        self.biases = np.array(rows.biases)
         sizes = np.bincount(cell)[cell, None]
         points = rows.points - [rows.points[cell == c].mean(axis=0) for c in cell]
         b = rows.b * np.sqrt((sizes - 1) / sizes)
@@ -91,6 +88,8 @@ def test_against_the_formulas(covariates, monkeypatch):
         dense.test(np.kron(arm, visit), True),
     ]
     assert res.anova_table.to_numpy(float) == close(np.array(expected))
+    within = np.array([[1, -1, 0, 0, 0, 0], [0, 1, -1, 0, 0, 0]])
+    assert res.contrast_test(within).df_denom.item() == close(dense.test(within, True)[2])
     cells = np.eye(6)
     pairs = [dense.interval(cells[j] - cells[i]) for i in range(6) for j in range(i + 1, 6)]
     assert res.pairwise()[["meandiff", "se", "df"]].to_numpy() == close(np.array(pairs))
